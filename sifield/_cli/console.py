@@ -1,0 +1,91 @@
+"""What the commands print: tables, JSON and progress bars."""
+
+import json
+import math
+import sys
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from .._progress import display
+
+_QUIET_SECONDS = 0.5
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    """Print one JSON object, with null for NaN and infinity."""
+    click.echo(json.dumps(_plain(document), indent=2, allow_nan=False))
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a table of plain text. A header of empty strings is left out."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_header=any(header), show_edge=False)
+    for name in header:
+        table.add_column(name, overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    width = None if sys.stdout.isatty() else 120
+    console = Console(markup=False, emoji=False, highlight=False, width=width)
+    console.print(title, style="bold")
+    console.print(table)
+    console.print()
+
+
+@contextmanager
+def progress_bars() -> Iterator[None]:
+    """Show work that proves long as a bar, and warnings as one line, on standard error."""
+    for pipe in (sys.stdout, sys.stderr):
+        # A Windows code page has no Greek letters.
+        if hasattr(pipe, "reconfigure"):
+            pipe.reconfigure(errors="replace")
+    busy = False
+
+    def show(items: Iterable[Any], description: str, total: int) -> Iterator[Any]:
+        nonlocal busy
+        if busy or not sys.stderr.isatty():
+            yield from items
+            return
+        from rich.console import Console
+        from rich.progress import Progress
+
+        busy, began = True, time.monotonic()
+        bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+        task = bar.add_task(description, total=total)
+        try:
+            for item in items:
+                yield item
+                bar.advance(task)
+                if time.monotonic() - began > _QUIET_SECONDS:
+                    bar.start()
+        finally:
+            busy = False
+            if bar.live.is_started:
+                bar.stop()
+
+    token = display.set(show)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: click.echo(
+                f"Warning: {message}", err=True
+            )
+            yield
+    finally:
+        display.reset(token)

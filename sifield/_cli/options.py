@@ -1,0 +1,108 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import click
+
+from .._errors import InputError, optional_module
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace existing output.")
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Send the work to this dask.distributed cluster."
+)
+fit_range_option = click.option(
+    "--fit-range",
+    nargs=2,
+    type=int,
+    metavar="LOW HIGH",
+    help="Lags to fit over, in samples.  [default: found from the data]",
+)
+
+# Each basis with its class and the flags that shape it.
+_BASES = {
+    "gaussian": ("Gaussian", ()),
+    "stable": ("Stable", ("alpha",)),
+    "nig": ("NIG", ("alpha", "beta")),
+    "poisson": ("Poisson", ("jump",)),
+    "gamma": ("Gamma", ("tail_rate",)),
+    "inverse-gaussian": ("InverseGaussian", ("gamma",)),
+    "tempered-stable": ("TemperedStable", ("alpha", "tail_rate")),
+}
+_SHAPE_FLAGS = {
+    "alpha": "Index of a stable or tempered stable basis; steepness of an NIG one.",
+    "beta": "Asymmetry of an NIG basis.",
+    "jump": "Jump in ln ε of a Poisson basis.",
+    "tail_rate": "Rate at which the tail of a gamma or tempered stable basis falls.",
+    "gamma": "γ of an inverse Gaussian basis.",
+}
+_CONE_FLAGS = {
+    "tau2": "Intermittency exponent τ(2).",
+    "scale_ratio": "Ratio Λ of the large scales to the small.  [default: 1024]",
+    "length": "Correlation length in m.  [default: 1]",
+    "duration": "Correlation time in s.  [default: 1]",
+    "mean": "Mean dissipation in m²/s³.  [default: 1]",
+    "speed": "Speed of the mean flow in m/s.  [default: 0]",
+}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def model_options(command: Command) -> Command:
+    """Add --model and the flags that state a model. `take_model` reads them."""
+    for name, text in reversed((_CONE_FLAGS | _SHAPE_FLAGS).items()):
+        command = click.option(flag(name), type=float, help=text)(command)
+    bases = click.Choice(list(_BASES), case_sensitive=False)
+    command = click.option("--basis", type=bases, help="Lévy basis.  [default: gaussian]")(command)
+    text = "Model JSON, or a field that holds its model."
+    return click.option("--model", "model_file", metavar="FILE", help=text)(command)
+
+
+def take_model(options: dict[str, Any]) -> Any:
+    """Remove the `model_options` from `options`, and return their model or None."""
+    import sifield
+
+    path = options.pop("model_file")
+    values = {name: options.pop(name) for name in ("basis", *_CONE_FLAGS, *_SHAPE_FLAGS)}
+    given = {name: value for name, value in values.items() if value is not None}
+    if path is not None and given:
+        raise InputError(f"--model states the whole model: leave out {flag(next(iter(given)))}")
+    if path is not None:
+        return sifield.load_model(path)
+    if not given:
+        return None
+    if "tau2" not in given:
+        raise InputError("a model given by flags needs its exponent: add --tau2, such as 0.2")
+    basis = given.pop("basis", "gaussian")
+    class_name, wanted = _BASES[basis]
+    for name in _SHAPE_FLAGS:
+        if name in given and name not in wanted:
+            raise InputError(f"{flag(name)} does not apply to the {basis} basis: set --basis")
+        if name in wanted and name not in given and name != "beta":
+            raise InputError(f"the {basis} basis needs {flag(name)}")
+    shape = {name.removeprefix("tail_"): given.pop(name) for name in wanted if name in given}
+    return sifield.multiscaling(basis=getattr(sifield, class_name)(**shape), **given)
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    """Make the cluster at `address` Dask's scheduler. Yield its client, or None without one."""
+    if address is None:
+        yield None
+        return
+    distributed = optional_module("distributed", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({error}): check the address, or start one "
+            "with: dask scheduler"
+        ) from None
+    with client:
+        yield client
