@@ -1,0 +1,1 @@
+"""Speed ratios and statistical studies. Run each as a module from the root of a checkout."""
