@@ -1,0 +1,104 @@
+"""Series derived from a record by a rule of short reach, as lazy as the record itself."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+#: Takes one float64 window of each source, widened along its last axis by the reach (NaN beyond
+#: the record), and the slices of the output that are wanted. Returns that part of the output.
+Rule = Callable[[list[np.ndarray], tuple[slice, ...]], np.ndarray]
+
+_PIECE = 2**20
+_SMALL = 2**24
+
+
+@dataclass
+class _Derived(BackendArray):
+    rule: Rule
+    sources: list[xr.Variable]
+    reach: tuple[int, int]
+
+    def __post_init__(self) -> None:
+        self.shape = self.sources[0].shape
+        self.dtype = np.dtype(np.float64)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.BASIC, self.read
+        )
+
+    def read(self, key: tuple[Any, ...]) -> np.ndarray:
+        picks = [range(size)[part] for part, size in zip(key, self.shape, strict=True)]
+        *rows, along = [range(p, p + 1) if isinstance(p, int) else p for p in picks]
+        out = np.empty([len(pick) for pick in (*rows, along)])
+        where = tuple(slice(pick.start, pick.stop, pick.step) for pick in rows)
+        # In pieces, so that the rule's temporaries stay small and a strided read stays cheap.
+        piece = max(_PIECE // along.step, 1)
+        for first in range(0, len(along) if out.size else 0, piece):
+            part = along[first : first + piece]
+            values = self._piece(where, part[0], part[-1] + 1)
+            out[..., first : first + piece] = values[..., :: along.step]
+        return out.reshape([len(pick) for pick in picks if not isinstance(pick, int)])
+
+    def _piece(self, rows: tuple[slice, ...], start: int, stop: int) -> np.ndarray:
+        low, high = start - self.reach[0], stop + self.reach[1]
+        inside = slice(max(low, 0), min(high, self.shape[-1]))
+        windows = []
+        for source in self.sources:
+            values = source[(*rows, inside)].values
+            window = np.empty((*values.shape[:-1], high - low))
+            window[..., : inside.start - low] = window[..., inside.stop - low :] = np.nan
+            window[..., inside.start - low : inside.stop - low] = values
+            windows.append(window)
+        return self.rule(windows, (*rows, slice(start, stop)))
+
+
+def _with_dask(rule: Rule, sources: list[xr.Variable], reach: tuple[int, int]) -> Any:
+    import dask.array as da
+
+    last, depth = sources[0].ndim - 1, max(reach)
+    sizes = da.overlap.ensure_minimum_chunksize(depth, sources[0].data.chunks[last])
+    chunks = (*sources[0].data.chunks[:last], sizes)
+    edges = [np.cumsum((0, *along)).tolist() for along in chunks]
+    wide = [
+        da.overlap.overlap(
+            source.data.astype(np.float64).rechunk(chunks), {last: depth}, {last: np.nan}
+        )
+        for source in sources
+    ]
+
+    def block(*windows: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
+        where = tuple(slice(e[i], e[i + 1]) for e, i in zip(edges, block_id, strict=True))
+        kept = slice(depth - reach[0], windows[0].shape[-1] - depth + reach[1])
+        return rule([window[..., kept] for window in windows], where)
+
+    return da.map_blocks(block, *wide, chunks=chunks, meta=np.empty((0,) * (last + 1)))
+
+
+def derive(
+    rule: Rule, sources: Sequence[xr.DataArray], dim: str, reach: tuple[int, int] = (0, 0)
+) -> xr.DataArray:
+    """Apply `rule` along `dim`, looking `reach` samples back and ahead.
+
+    The result has the labels of the first source. It is a Dask array if that is, an array in
+    memory if that is, and otherwise is worked out slice by slice as it is read.
+    """
+    like = sources[0]
+    order = (*(name for name in like.dims if name != dim), dim)
+    parts = [source.variable.transpose(*order) for source in sources]
+    data: Any
+    if like.chunks is not None:
+        data = _with_dask(rule, parts, reach)
+    else:
+        data = _Derived(rule, parts, reach)
+        if like.variable._in_memory and like.size <= _SMALL:
+            data = data.read((slice(None),) * like.ndim)
+        else:
+            data = indexing.LazilyIndexedArray(data)
+    derived = xr.Variable(order, data, attrs=like.attrs).transpose(*like.dims)
+    return xr.DataArray(derived, coords=like.coords, name=like.name)
