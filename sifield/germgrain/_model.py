@@ -1,0 +1,292 @@
+"""The germ-grain model: simulation and the hitting function."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._compute import require_memory
+from .._errors import InputError, count, positive, real
+from .._labels import even_coords, provenance
+from .._progress import track
+from .._random import Seed, resolve_seed, stream
+from .._serial import Stored
+from ._lines import Lines, Mask
+from ._sets import Frame, Wind, along_wind, checked_fraction, labelled_like, rows_first
+from ._voids import VoidChances, hazard
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The share of the lines, the very longest, that the hitting function leaves out.
+_TAIL = 1e-10
+
+
+def _probability(name: str, value: Any) -> float:
+    number = real(name, value)
+    if not 0 <= number <= 1:
+        raise InputError(f"{name} is a probability and must lie in [0, 1], not {number:g}")
+    return number
+
+
+@dataclass(frozen=True)
+class GermGrain(Stored, stored_as="germgrain.GermGrain"):
+    """Cressie's germ-grain model of rain areas.
+
+    One step fattens the wet set X to M, keeps each pixel of M as a germ with probability `p`, and
+    centres a random line on each germ. The pixels that the lines pass through are the next X.
+
+    Parameters
+    ----------
+    p : float
+        The probability that a pixel of M is a germ.
+    length, length_variance : float
+        The mean and variance of a line's length, in pixels and pixels². The law is gamma.
+    threshold : float
+        A pixel is wet where its rain exceeds this.
+    fraction, wind
+        How X is fattened, as for :func:`fatten`. The wind stored here is one pair of numbers.
+    margin : float
+        Simulated frames hold no amounts, so `fraction` cannot fatten them. They are fattened by
+        this many pixels all round instead.
+    direction, spread : float
+        A line's angle from the x axis is uniform on ``direction ± spread``, in radians. The
+        default is isotropic.
+    thin : float
+        The share of lines drawn thin, with one pixel for each step along their longer axis.
+
+    Examples
+    --------
+    >>> model = GermGrain(p=0.2, length=5.0, spread=0.0)
+    >>> rain = np.full((9, 9), 2.0)
+    >>> round(model.hitting(rain, [(4, 4)]), 5)  # 1 − 0.8⁵
+    0.67232
+    >>> model.simulate(rain, nt=4, rng=1).shape
+    (4, 9, 9)
+    """
+
+    p: float
+    length: float
+    length_variance: float = 0.0
+    _: KW_ONLY
+    threshold: float = 1.0
+    fraction: float | None = None
+    wind: tuple[float, float] | None = None
+    margin: float = 0.0
+    direction: float = 0.0
+    spread: float = math.pi / 2
+    thin: float = 0.0
+
+    def __post_init__(self) -> None:
+        if np.ndim(self.threshold):
+            raise InputError("a model stores one threshold: pass a map as simulate(threshold=)")
+        if self.wind is not None:
+            if not hasattr(self.wind, "__len__") or list(map(np.ndim, self.wind)) != [0, 0]:
+                raise InputError(
+                    "a model stores the wind as two numbers: pass maps as simulate(wind=)"
+                )
+            self._set(wind=tuple(real("wind", part) for part in self.wind))
+        self._set(
+            p=_probability("p", self.p),
+            thin=_probability("thin", self.thin),
+            fraction=checked_fraction(self.fraction, self.wind),
+            direction=real("direction", self.direction),
+        )
+        for name in ("length", "length_variance", "threshold", "margin", "spread"):
+            self._set(**{name: positive(name, getattr(self, name), zero=True)})
+        if self.length_variance and not self.length:
+            raise InputError("length_variance must be 0 where the mean length is 0")
+        if self.spread > math.pi / 2:
+            raise InputError(f"spread is in radians and at most π/2, not {self.spread:g}")
+
+    @property
+    def _lines(self) -> Lines:
+        return Lines(self.length, self.length_variance, self.direction, self.spread, self.thin)
+
+    def _frame(self, rain: Any, threshold: ArrayLike | None) -> Frame:
+        return Frame(rain, self.threshold if threshold is None else threshold)
+
+    def _sources(self, frame: Frame, wind: Wind | None) -> Mask:
+        if wind is None:
+            return frame.fattened(self.fraction, self.wind)
+        return frame.fattened(None, wind)
+
+    def _simulated_sources(self, wet: Mask, wind: Wind | None) -> Mask:
+        wind = self.wind if wind is None else wind
+        sources = wet if wind is None else along_wind(wet, wind)
+        if self.margin >= 1 and sources.any():
+            from scipy.ndimage import distance_transform_edt
+
+            return distance_transform_edt(~sources) <= self.margin
+        return sources
+
+    def simulate(
+        self,
+        initial: ArrayLike | None = None,
+        *,
+        nt: int | None = None,
+        nx: int | None = None,
+        ny: int | None = None,
+        dt: float = 10800.0,
+        rng: Seed = None,
+        realisations: int | None = None,
+        threshold: ArrayLike | None = None,
+        wind: Wind | None = None,
+        forced: bool = False,
+    ) -> xr.DataArray:
+        """Evolve the wet set from a frame of rain.
+
+        Parameters
+        ----------
+        initial : array_like, shape (rows, columns)
+            The first frame: amounts, or booleans for the wet set. Missing pixels hold no germs.
+        nt : int, optional
+            The number of frames, the first included. By default one step is taken from each
+            frame given.
+        nx, ny : int, optional
+            In place of `initial`, start from a frame of this size that is wet all over.
+        dt : float
+            The length of a step in seconds, three hours by default. It only labels the frames.
+        rng : int or Generator, optional
+            The seed.
+        realisations : int, optional
+            The number of independent runs.
+        threshold, wind : optional
+            Replace the model's own, and may be maps. The result does not store them.
+        forced : bool
+            `initial` is a sequence of frames, time first, and each step starts from the observed
+            frame for as long as they last.
+
+        Returns
+        -------
+        DataArray
+            "wet", boolean, with dimensions ("realisation",) "t" and those of the frame.
+        """
+        initial = rows_first(_start(initial, nx, ny))
+        if np.ndim(initial) != (3 if forced else 2) or not np.size(initial):
+            raise InputError(
+                f"the initial rain has shape {np.shape(initial)}: give one frame of rows × "
+                "columns, or a sequence of frames with forced=True"
+            )
+        frames = [self._frame(rain, threshold) for rain in (initial if forced else [initial])]
+        nt = len(frames) + 1 if nt is None else count("nt", nt)
+        runs = 1 if realisations is None else count("realisations", realisations)
+        times = even_coords({"t": (nt, positive("dt", dt))})
+        seed, shape, lines = resolve_seed(rng), (runs, nt, *frames[0].shape), self._lines
+        require_memory(math.prod(shape), "the simulation", "ask for fewer frames or realisations")
+        observed = [self._sources(frame, wind) for frame in frames]
+        out = np.zeros(shape, bool)
+        out[:, 0] = frames[0].above()
+        steps = np.ndindex(runs, nt - 1)
+        for run, step in track(steps, "Simulating", runs * (nt - 1)):
+            if step < len(observed):
+                sources = observed[step]
+            else:
+                sources = self._simulated_sources(out[run, step], wind)
+            noise = stream(seed, run, step)
+            lines.scatter(np.flatnonzero(sources), self.p, out[run, step + 1], noise)
+        result = labelled_like(out[0] if realisations is None else out, initial, "wet")
+        result = result.assign_coords(times)
+        if realisations is not None:
+            result = result.assign_coords(even_coords({"realisation": (runs, 1)}))
+        return result.assign_attrs(long_name="rain above the threshold", **provenance(self, seed))
+
+    def hitting(
+        self,
+        rain: ArrayLike,
+        test: ArrayLike,
+        *,
+        poisson: bool = False,
+        threshold: ArrayLike | None = None,
+        wind: Wind | None = None,
+    ) -> float:
+        """The probability that the frame after `rain` is wet somewhere in a test set K.
+
+        T(K) = 1 − Π (1 − p·P((Z ⊕ s) ∩ K ≠ ∅)) over the pixels s of M, with Z a line.
+
+        Parameters
+        ----------
+        rain : array_like, shape (rows, columns)
+            The present frame.
+        test : array_like
+            K, as a boolean frame or as a list of (row, column).
+        poisson : bool
+            Give the limit for small `p`, 1 − exp(−p·E|(Ž ⊕ K) ∩ M|).
+        threshold, wind : optional
+            As for :meth:`simulate`.
+        """
+        sources = self._sources(self._frame(rain, threshold), wind)
+        pixels = _pixels(test, sources.shape)
+        if not len(pixels):
+            return 0.0
+        (top, left), (bottom, right) = pixels.min(axis=0), pixels.max(axis=0) + 1
+        box = np.zeros((bottom - top, right - left), bool)
+        box[pixels[:, 0] - top, pixels[:, 1] - left] = True
+        reach, chances = self._hit_chances(box, sources.shape)
+        near = np.pad(sources, reach)[top : bottom + 2 * reach, left : right + 2 * reach]
+        return 0.0 - math.expm1(-hazard(self.p * chances[near], poisson).sum())
+
+    def wet_probability(
+        self,
+        rain: ArrayLike,
+        *,
+        poisson: bool = False,
+        threshold: ArrayLike | None = None,
+        wind: Wind | None = None,
+    ) -> xr.DataArray:
+        """The probability that each pixel is wet in the frame after `rain`.
+
+        This is :meth:`hitting` for every single pixel, and takes the same arguments.
+        """
+        sources = self._sources(self._frame(rain, threshold), wind)
+        reach, chances = self._hit_chances(np.ones((1, 1), bool), sources.shape)
+        void = VoidChances(sources.astype(float))(hazard(self.p * chances, poisson), reach)
+        return labelled_like(1 - void, rain, "wet_probability").assign_attrs(units="1")
+
+    def _hit_chances(self, test: Mask, shape: tuple[int, ...]) -> tuple[int, np.ndarray]:
+        lines, diagonal = self._lines, math.hypot(*shape)
+        reach = lines.reach(_TAIL, diagonal)
+        return reach, lines.hit_chances([test], reach, lines.exact_angles(diagonal))[0]
+
+    def plot(self, result: xr.DataArray, *, step: int = -1, ax: "Axes | None" = None) -> "Axes":
+        """Map one frame of a simulation against the frame before: what stayed, came and went.
+
+        Of several realisations the first is shown.
+        """
+        from ._plot import plot_step
+
+        return plot_step(result, step, ax)
+
+
+def _start(initial: Any, nx: int | None, ny: int | None) -> Any:
+    if (initial is None) == (nx is None) or (initial is not None and ny is not None):
+        raise InputError(
+            "give either the initial rain (--initial on the command line), or nx and ny to start "
+            "from a frame that is wet all over"
+        )
+    if initial is not None:
+        return initial
+    shape = (count("ny", nx if ny is None else ny), count("nx", nx))
+    require_memory(24 * math.prod(shape), "the frame", "ask for fewer pixels")
+    return np.ones(shape, bool)
+
+
+def _pixels(test: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """The (row, column) of each pixel of a test set."""
+    array = np.asarray(rows_first(test))
+    if array.dtype == bool and array.shape == shape:
+        return np.argwhere(array)
+    if not array.size:
+        return np.empty((0, 2), int)
+    if array.dtype.kind not in "iu" or array.ndim > 2 or array.shape[-1:] != (2,):
+        raise InputError(
+            f"test must be a boolean frame of shape {shape} or a list of (row, column), "
+            f"not {array.dtype} of shape {array.shape}"
+        )
+    pixels = array.reshape(-1, 2).astype(int)
+    if (outside := ((pixels < 0) | (pixels >= shape)).any(axis=1)).any():
+        raise InputError(f"the test pixel {pixels[outside][0].tolist()} is off the {shape} frame")
+    return pixels
