@@ -1,0 +1,196 @@
+"""One pass over a record, wherever it is held, for any number of measures."""
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from sifield._compute import require_memory, thread_count, thread_map
+from sifield._errors import InputError, count
+from sifield._progress import track
+
+from .blocks import Blocks, cut_blocks
+from .record import Dim, Record
+from .tiles import Box, Halo, Layout, Reader, Tile, box_shape, slices, split, widen
+
+#: What is known so far, for each measure (by position) and each kept index.
+Parts = dict[tuple[int, tuple[int, ...]], Any]
+
+_BATCH = 64
+
+
+class Measure(Protocol):
+    """Something measured tile by tile. It must pickle, to be sent to a cluster."""
+
+    def halo(self, record: Record) -> Mapping[str, tuple[int, int]]:
+        """The dimensions measured along, with the samples needed before and after a tile."""
+
+    def measure(self, tile: Tile) -> Any:
+        """The part that one tile contributes."""
+
+    def combine(self, parts: Sequence[Any]) -> Any:
+        """One part from several."""
+
+    def finish(self, part: Any, blocks: Blocks) -> Any:
+        """The result, from the part that covers the whole record."""
+
+
+@dataclass(frozen=True)
+class Mapped:
+    """The measure that applies `function` to each tile and folds the results with `fold`."""
+
+    function: Callable[[Tile], Any]
+    fold: Callable[[Any, Any], Any] = operator.add
+    before: int = 0
+    after: int = 0
+    dim: Dim = None
+
+    def halo(self, record: Record) -> dict[str, tuple[int, int]]:
+        return {record.along(self.dim): (self.before, self.after)}
+
+    def measure(self, tile: Tile) -> Any:
+        return self.function(tile)
+
+    def combine(self, parts: Sequence[Any]) -> Any:
+        return functools.reduce(self.fold, parts)
+
+    def finish(self, part: Any, blocks: Blocks) -> Any:
+        return part
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The measures of a pass, and how each sees the record. It holds no data."""
+
+    measures: tuple[Measure, ...]
+    layouts: tuple[Layout, ...]
+
+    @property
+    def halo(self) -> Halo:
+        widest = np.max([layout.halo for layout in self.layouts], axis=0)
+        return tuple((before, after) for before, after in widest.tolist())
+
+    def jobs(self, box: Box) -> list[tuple[int, Box]]:
+        return [(i, tile) for i, layout in enumerate(self.layouts) for tile in layout.tiles(box)]
+
+    def run(self, job: tuple[int, Box], read: Reader) -> Parts:
+        i, box = job
+        tiles = self.layouts[i].load(box, read)
+        return {(i, group): self.measures[i].measure(tile) for group, tile in tiles}
+
+    def run_box(self, box: Box, read: Reader) -> Parts:
+        return self.combine(self.run(job, read) for job in self.jobs(box))
+
+    def combine(self, many: Iterable[Parts]) -> Parts:
+        waiting: dict[tuple[int, tuple[int, ...]], list[Any]] = {}
+        for parts in many:
+            for key, part in parts.items():
+                batch = waiting.setdefault(key, [])
+                batch.append(part)
+                if len(batch) == _BATCH:
+                    batch[:] = [self.measures[key[0]].combine(batch)]
+        return {key: self.measures[key[0]].combine(batch) for key, batch in waiting.items()}
+
+
+def scan(
+    record: Record,
+    measures: Sequence[Measure],
+    *,
+    blocks: int = 32,
+    workers: int | None = None,
+    description: str = "Measuring",
+) -> list[Any]:
+    """The result of each measure, from one pass over a record that keeps no dimension."""
+    (results,) = scan_kept(
+        record, measures, blocks=blocks, workers=workers, description=description
+    )
+    return results
+
+
+def scan_kept(
+    record: Record,
+    measures: Sequence[Measure],
+    *,
+    blocks: int = 32,
+    workers: int | None = None,
+    description: str = "Measuring",
+) -> list[list[Any]]:
+    """Like `scan`, with a list of results for each kept index, in storage order."""
+    plan = _plan(record, measures, count("blocks", blocks))
+    threads = thread_count(workers)
+    if record.storage == "dask":
+        from .cluster import scan_dask
+
+        parts = scan_dask(record.array, plan, workers, description)
+    elif record.storage == "lazy":
+        parts = _scan_lazy(record, plan, threads, description)
+    else:
+        jobs = plan.jobs(_whole(record))
+        done = thread_map(
+            lambda job: plan.run(job, lambda box: record.array[slices(box)]), jobs, threads
+        )
+        parts = plan.combine(track(done, description, len(jobs)))
+
+    results = []
+    for group in itertools.product(*(range(record.sizes[dim]) for dim in record.keep)):
+        try:
+            results.append(
+                [
+                    measure.finish(parts.pop((i, group)), plan.layouts[i].blocks)
+                    for i, measure in enumerate(measures)
+                ]
+            )
+        except InputError as error:
+            if not group:
+                raise
+            where = dict(zip(record.keep, group, strict=True))
+            raise InputError(f"at index {where}, {error}") from None
+    return results
+
+
+def _whole(record: Record) -> Box:
+    return tuple((0, size) for size in record.shape)
+
+
+def _plan(record: Record, measures: Sequence[Measure], blocks: int) -> Plan:
+    halos = [measure.halo(record) for measure in measures]
+    along = {dim for halo in halos for dim in halo}
+    for dim in along:
+        record.step(dim)
+    grid = cut_blocks(record, blocks, along)
+    layouts = [
+        Layout(
+            record.shape,
+            kept=tuple(map(record.dims.index, record.keep)),
+            along=tuple(map(record.dims.index, halo)),
+            halo=tuple(halo.get(dim, (0, 0)) for dim in record.dims),
+            blocks=grid,
+        )
+        for halo in halos
+    ]
+    return Plan(tuple(measures), tuple(layouts))
+
+
+def _scan_lazy(record: Record, plan: Plan, threads: int, description: str) -> Parts:
+    halo, shape = plan.halo, record.shape
+    # A file is read fastest in long stretches of its last dimension.
+    least = [1] * (len(shape) - 1) + [4096]
+    boxes = split(_whole(record), box_shape(shape, halo, least, usual=2**22, most=2**25))
+    largest = max(math.prod(b - a for a, b in widen(box, halo, shape)) for box in boxes)
+    require_memory(
+        2 * largest * record.array.dtype.itemsize * min(threads, len(boxes)),
+        "a piece of the record as long as the longest lag",
+        "use shorter lags or fewer workers",
+    )
+
+    def run(box: Box) -> Parts:
+        held = widen(box, halo, shape)
+        values = np.asanyarray(record.array[slices(held)])
+        return plan.run_box(box, lambda part: values[slices(part, held)])
+
+    return plan.combine(track(thread_map(run, boxes, threads), description, len(boxes)))

@@ -1,0 +1,149 @@
+"""Sums over the blocks of a record, and the curves and errors that follow from them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Sums of terms by block, for curves of shape (order, lag).
+
+    The curve is the mean term over ``Π mean(xᵖ) ** exponents``, for the `powers` p. Everything is
+    summed for the data over `unit`, so that no choice of units can overflow. A negative order
+    that meets an exact zero makes a sum infinite or NaN.
+    """
+
+    #: (block, order, lag): the sum of the terms that start in each block.
+    terms: np.ndarray
+    #: (block, lag): the number of those terms.
+    counts: np.ndarray
+    #: (block, power): the one-point sums that normalise the curve.
+    norms: np.ndarray
+    #: (block,): the samples that are not missing.
+    samples: np.ndarray
+    #: (power,)
+    powers: np.ndarray
+    #: (order, power)
+    exponents: np.ndarray
+    #: (order,): the power of the data in each term.
+    degrees: np.ndarray
+    unit: float
+    #: The extremes of the data, in its own units.
+    smallest: float
+    largest: float
+
+    @property
+    def blocks(self) -> int:
+        return len(self.samples)
+
+    def merged(self, blocks: int) -> "Sums":
+        """The same sums in at most `blocks` blocks, each made of neighbours."""
+        if blocks >= self.blocks:
+            return self
+        starts = np.arange(blocks) * self.blocks // blocks
+        names = ("terms", "counts", "norms", "samples")
+        return replace(self, **{n: np.add.reduceat(getattr(self, n), starts) for n in names})
+
+    def occupied(self) -> "Sums":
+        """The same sums without the blocks that lie wholly in gaps."""
+        used = (self.samples > 0) | self.counts.any(axis=1)
+        names = ("terms", "counts", "norms", "samples")
+        return self if used.all() else replace(self, **{n: getattr(self, n)[used] for n in names})
+
+    def select(self, orders: object = slice(None), lags: object = slice(None)) -> "Sums":
+        """Some of the orders and lags, each chosen by a slice, a mask or a list of positions."""
+        rows = np.atleast_1d(np.arange(self.terms.shape[1])[orders])  # type: ignore[call-overload]
+        columns = np.atleast_1d(np.arange(self.terms.shape[2])[lags])  # type: ignore[call-overload]
+        return replace(
+            self,
+            terms=self.terms[:, rows][:, :, columns],
+            counts=self.counts[:, columns],
+            exponents=self.exponents[rows],
+            degrees=self.degrees[rows],
+        )
+
+    def unnormalised(self) -> "Sums":
+        """The sums whose curve is the mean term itself, in the data's units."""
+        return replace(self, exponents=np.zeros_like(self.exponents))
+
+    def curve(self, weights: np.ndarray | None = None) -> np.ndarray:
+        """The curve (…, order, lag), with each block counted `weights` (…, block) times."""
+        with np.errstate(all="ignore"):
+            return self._scaled_curve(*self._totals(weights)) * self._scale()
+
+    def log_curve(self, weights: np.ndarray | None = None) -> np.ndarray:
+        """ln |curve|, which is finite even where the curve is beyond the range of a float."""
+        return self._logarithm(self._scaled_curve(*self._totals(weights)))
+
+    def jackknife(self) -> np.ndarray:
+        """ln |curve| with each block left out in turn: (block, order, lag)."""
+        return self._logarithm(self._left_out())
+
+    def influence(self) -> np.ndarray:
+        """The derivative of ln |curve| by the weight of each block: (block, order, lag)."""
+        terms, counts, norms, samples = self._totals(None)
+        with np.errstate(all="ignore"):
+            shares = self.norms / norms - (self.samples / samples)[:, None]
+            own = self.terms / terms - (self.counts / counts)[:, None]
+            used = np.where(self.exponents != 0, shares[:, None] * self.exponents, 0)
+        return own - used.sum(axis=-1)[..., None]
+
+    def stderr(self) -> np.ndarray:
+        """The jackknife's standard error of the curve. NaN where one block holds every term."""
+        sums = self.occupied()
+        with np.errstate(all="ignore"):
+            replicates = sums._left_out()
+            size = np.abs(replicates).max(axis=0)
+            spread = np.std(replicates / np.where(size > 0, size, 1), axis=0) * size
+            return spread * np.sqrt(sums.blocks - 1) * self._scale()
+
+    def largest_share(self, blocks: int = 1) -> np.ndarray:
+        """The share of each sum (order, lag) that its largest few blocks carry."""
+        sizes = np.sort(np.abs(self.terms), axis=0)
+        with np.errstate(all="ignore"):
+            return sizes[-blocks:].sum(axis=0) / sizes.sum(axis=0)
+
+    def effective_blocks(self) -> np.ndarray:
+        """How many equal blocks would carry each sum (order, lag) as evenly: (Σs)² / Σs²."""
+        with np.errstate(all="ignore"):
+            shares = np.abs(self.terms) / np.abs(self.terms).sum(axis=0)
+            return 1 / np.square(shares).sum(axis=0)
+
+    def _arrays(self) -> tuple[np.ndarray, ...]:
+        return self.terms, self.counts, self.norms, self.samples
+
+    def _totals(self, weights: np.ndarray | None) -> list[np.ndarray]:
+        with np.errstate(all="ignore"):
+            if weights is None:
+                return [array.sum(axis=0) for array in self._arrays()]
+            return [np.tensordot(np.asarray(weights, float), a, 1) for a in self._arrays()]
+
+    def _left_out(self) -> np.ndarray:
+        # Add up the others: total less block would be all round-off where one block dominates.
+        def others(array: np.ndarray) -> np.ndarray:
+            result = np.zeros_like(array)
+            result[1:] += np.cumsum(array[:-1], axis=0)
+            result[:-1] += np.cumsum(array[:0:-1], axis=0)[::-1]
+            return result
+
+        with np.errstate(all="ignore"):
+            return self._scaled_curve(*map(others, self._arrays()))
+
+    def _scaled_curve(self, *totals: np.ndarray) -> np.ndarray:
+        terms, counts, norms, samples = totals
+        with np.errstate(all="ignore"):
+            means = norms / np.asarray(samples)[..., None]
+            divisor = np.prod(means[..., None, :] ** self.exponents, axis=-1)
+            return terms / counts[..., None, :] / divisor[..., None]
+
+    def _dimension(self) -> np.ndarray:
+        """The power of the data's units in the curve: (order, 1)."""
+        return np.round(self.degrees - self.exponents @ self.powers, 12)[:, None]
+
+    def _scale(self) -> np.ndarray:
+        return self.unit ** self._dimension()
+
+    def _logarithm(self, scaled: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.log(np.abs(scaled)) + self._dimension() * np.log(self.unit)
