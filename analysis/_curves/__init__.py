@@ -1,9 +1,11 @@
 """Correlators, coarse-grained moments and structure functions, in one pass over any record."""
 
 from .arguments import default_lags, log_lags
+from .correlators import n_point, two_point
 from .moments import Coarse, Increments
 from .products import NPoint, TwoPoint
 from .record import Record, as_record
+from .scaling_curves import coarse_moments, structure_functions
 from .scan import Mapped, Measure, scan, scan_kept
 from .sums import Sums
 from .tiles import Tile
@@ -19,8 +21,12 @@ __all__ = [
     "Tile",
     "TwoPoint",
     "as_record",
+    "coarse_moments",
     "default_lags",
     "log_lags",
+    "n_point",
     "scan",
     "scan_kept",
+    "structure_functions",
+    "two_point",
 ]

@@ -1,0 +1,102 @@
+"""From block sums to the labelled Datasets that the public functions return."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sifield._errors import InputError
+
+from .record import Dim, Record
+from .sums import Sums
+
+CURVE_FORMAT = 1
+
+
+def require_terms(groups: Sequence[Sums], what: str) -> None:
+    """Refuse curves that gaps leave wholly empty."""
+    if not any(sums.counts.any() for sums in groups):
+        raise InputError(
+            f"the stretches between the record's gaps are too short for any of these {what}: "
+            f"ask for shorter {what}"
+        )
+
+
+def check_zeros(groups: Sequence[Sums], orders: np.ndarray, zeros: str) -> None:
+    """Refuse an order that exact zeros leave with no value, and warn of one that loses some."""
+    terms = np.array([sums.terms.sum(axis=0) for sums in groups])[:, : len(orders)]
+    counted = np.array([sums.counts.any(axis=0) for sums in groups])
+    for row, order in enumerate(orders):
+        lost = ~np.isfinite(terms[:, row][counted])
+        if not lost.any():
+            continue
+        label = ", ".join(f"{value:g}" for value in np.atleast_1d(order))
+        if np.min(order) < 0:
+            cause = f"a negative order is infinite where {zeros} is zero, or all but zero"
+        else:
+            cause = "its sums are too large for a float"
+        if lost.all():
+            raise InputError(f"order {label} cannot be measured: {cause}. Use orders nearer 1")
+        warnings.warn(
+            f"order {label} has no finite value at {lost.sum()} of {lost.size} points: {cause}",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+
+
+def axis_coords(record: Record, dim: Dim, name: str, samples: np.ndarray) -> dict[str, Any]:
+    """The lag or scale in samples, and its physical length."""
+    units = record.step_units(dim)
+    physical = {"long_name": f"separation in {record.along(dim)}"}
+    return {
+        name: (name, samples, {"long_name": f"{name} in samples"}),
+        "separation": (
+            name,
+            samples * record.step(dim),
+            physical | ({"units": units} if units else {}),
+        ),
+    }
+
+
+def order_coords(orders: np.ndarray) -> dict[str, Any]:
+    """Labels such as "1,2" for sets of orders, and each point's order as a number."""
+    labels = [",".join(f"{order:g}" for order in row) for row in orders]
+    numbers = {f"order_{point}": ("order", column) for point, column in enumerate(orders.T, 1)}
+    return {"order": labels, **numbers}
+
+
+def curve_dataset(
+    record: Record,
+    groups: Sequence[Sums],
+    axis: str,
+    coords: dict[str, Any],
+    variables: dict[str, tuple[str, Callable[[Sums], np.ndarray]]],
+) -> xr.Dataset:
+    """A Dataset (order, axis, *kept) of ``{name: (long name, how to get it)}``, with counts."""
+    kept = record.keep
+    clash = set(kept) & {*coords, *variables, axis, "count"}
+    if clash:
+        raise InputError(f"the result has its own {clash.pop()!r}: rename the kept dimension")
+
+    def gather(get: Callable[[Sums], np.ndarray]) -> np.ndarray:
+        stacked = np.stack([get(sums) for sums in groups], axis=-1)
+        return stacked.reshape(*stacked.shape[:-1], *(record.sizes[dim] for dim in kept))
+
+    arrays = {
+        name: (("order", axis, *kept), gather(get), {"long_name": long_name})
+        for name, (long_name, get) in variables.items()
+    }
+    counts = gather(lambda sums: sums.counts.sum(axis=0))
+    arrays["count"] = ((axis, *kept), counts, {"long_name": "number of terms in the mean"})
+    if record.labels is not None:
+        coords = {
+            str(name): coordinate.compute()
+            for name, coordinate in record.labels.coords.variables.items()
+            if coordinate.dims and set(coordinate.dims) <= set(kept) and name not in arrays
+        } | coords
+    attrs = {"sifield_curve_format": CURVE_FORMAT, "blocks": groups[0].blocks}
+    if record.units:
+        attrs["data_units"] = record.units  # type: ignore[assignment]
+    return xr.Dataset(arrays, coords, attrs)
