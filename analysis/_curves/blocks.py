@@ -12,6 +12,9 @@ from .record import Record
 class Blocks:
     """A grid over the record: the cuts along each dimension, and the number of each cell."""
 
+    dims: tuple[str, ...]
+    #: The dimensions along which neighbouring blocks may be correlated.
+    continuous: tuple[str, ...]
     edges: tuple[np.ndarray, ...]
     numbers: np.ndarray
 
@@ -55,4 +58,4 @@ def cut_blocks(record: Record, most: int, along: Iterable[str]) -> Blocks:
     digits = sorted(range(len(splits)), key=lambda digit: record.dims.index(splits[digit][0]))
     numbers = np.arange(np.prod(factors, dtype=int)).reshape(factors).transpose(digits)
     edges = tuple(np.arange(parts[dim] + 1) * sizes[dim] // parts[dim] for dim in record.dims)
-    return Blocks(edges, numbers.reshape(list(parts.values())))
+    return Blocks(record.dims, tuple(continuous), edges, numbers.reshape(list(parts.values())))

@@ -31,6 +31,7 @@ class Part(NamedTuple):
     exponent: int
     smallest: float
     largest: float
+    zeros: int = 0
 
 
 class Summing(ABC):
@@ -68,13 +69,14 @@ class Summing(ABC):
         if size == 0:
             size = abs(largest) * 2.0**-52
         exponent = min(max(math.frexp(size)[1], _NO_UNIT), 1000) if size > 0 else _NO_UNIT
+        zeros = int(np.count_nonzero(tile.core == 0)) if smallest <= 0 else 0
         values *= 2.0**-exponent
         blocks, runs = tile.runs()
         part = self._empty(blocks, exponent, smallest, largest)
         if smallest <= largest:
             with np.errstate(all="ignore"):
                 self.add(tile, runs, complete, part)
-        return part
+        return part._replace(zeros=zeros)
 
     def combine(self, parts: Sequence[Part]) -> Part:
         if len(parts) == 1:
@@ -87,7 +89,7 @@ class Summing(ABC):
         )
         for part in parts:
             self._add_part(total, part)
-        return total
+        return total._replace(zeros=sum(part.zeros for part in parts))
 
     def finish(self, part: Part, blocks: Blocks) -> Sums:
         samples = int(part.samples.sum())
@@ -114,6 +116,8 @@ class Summing(ABC):
             unit=2.0**part.exponent,
             smallest=part.smallest,
             largest=part.largest,
+            zeros=part.zeros,
+            grid=blocks,
         )
 
     def _empty(self, blocks: np.ndarray, exponent: int, smallest: float, largest: float) -> Part:

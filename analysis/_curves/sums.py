@@ -1,8 +1,12 @@
 """Sums over the blocks of a record, and the curves and errors that follow from them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+
+from .blocks import Blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,10 @@ class Sums:
     #: The extremes of the data, in its own units.
     smallest: float
     largest: float
+    #: The samples that are exactly zero.
+    zeros: int
+    #: Where the blocks lie, until they are merged or dropped.
+    grid: Blocks | None
 
     @property
     def blocks(self) -> int:
@@ -42,19 +50,23 @@ class Sums:
         if blocks >= self.blocks:
             return self
         starts = np.arange(blocks) * self.blocks // blocks
-        names = ("terms", "counts", "norms", "samples")
-        return replace(self, **{n: np.add.reduceat(getattr(self, n), starts) for n in names})
+        return self._with_blocks(lambda array: np.add.reduceat(array, starts))
+
+    def regrouped(self, labels: np.ndarray) -> "Sums":
+        """The same sums with the blocks of equal `labels` (block,) merged, in order of label."""
+        order = np.argsort(labels, kind="stable")
+        starts = np.unique(labels[order], return_index=True)[1]
+        return self._with_blocks(lambda array: np.add.reduceat(array[order], starts))
 
     def occupied(self) -> "Sums":
         """The same sums without the blocks that lie wholly in gaps."""
         used = (self.samples > 0) | self.counts.any(axis=1)
-        names = ("terms", "counts", "norms", "samples")
-        return self if used.all() else replace(self, **{n: getattr(self, n)[used] for n in names})
+        return self if used.all() else self._with_blocks(lambda array: array[used])
 
-    def select(self, orders: object = slice(None), lags: object = slice(None)) -> "Sums":
+    def select(self, orders: Any = slice(None), lags: Any = slice(None)) -> "Sums":
         """Some of the orders and lags, each chosen by a slice, a mask or a list of positions."""
-        rows = np.atleast_1d(np.arange(self.terms.shape[1])[orders])  # type: ignore[call-overload]
-        columns = np.atleast_1d(np.arange(self.terms.shape[2])[lags])  # type: ignore[call-overload]
+        rows = np.atleast_1d(np.arange(self.terms.shape[1])[orders])
+        columns = np.atleast_1d(np.arange(self.terms.shape[2])[lags])
         return replace(
             self,
             terms=self.terms[:, rows][:, :, columns],
@@ -112,6 +124,10 @@ class Sums:
 
     def _arrays(self) -> tuple[np.ndarray, ...]:
         return self.terms, self.counts, self.norms, self.samples
+
+    def _with_blocks(self, change: Callable[[np.ndarray], np.ndarray]) -> "Sums":
+        terms, counts, norms, samples = map(change, self._arrays())
+        return replace(self, terms=terms, counts=counts, norms=norms, samples=samples, grid=None)
 
     def _totals(self, weights: np.ndarray | None) -> list[np.ndarray]:
         with np.errstate(all="ignore"):
