@@ -1,0 +1,231 @@
+"""What every Lévy basis offers, and the sums and multiples of bases."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._errors import InputError, count, positive, real
+from .._random import Seed, generator
+from .._serial import Stored
+from .levy import Triplet
+
+
+class Basis(Stored, ABC):
+    """A homogeneous Lévy basis Z: independent noise on disjoint sets, its law set by their area.
+
+    ``a + b`` is the sum of two independent bases, ``c * a`` multiplies the noise by any non-zero
+    number, and ``a + c`` adds a drift of c per unit area.
+
+    Examples
+    --------
+    >>> import sifield
+    >>> basis = sifield.Gaussian(variance=0.1) - 2 * sifield.Gamma(rate=10)
+    >>> basis.domain
+    (-5.0, inf)
+    >>> round(basis.cumulant(2), 3)
+    0.14
+    """
+
+    # Makes a NumPy scalar leave `scalar * basis` to us.
+    __array_ufunc__ = None
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The ends of the interval of θ on which K(θ) is finite; see also `exists`."""
+        return -math.inf, math.inf
+
+    def exists(self, theta: ArrayLike) -> bool:
+        """Whether K is finite at every `theta`, which may include an end of `domain`."""
+        theta = np.asarray(theta, dtype=float)
+        low, high = self.domain
+        if not np.all((theta >= low) & (theta <= high) & np.isfinite(theta)):
+            return False
+        with np.errstate(all="ignore"):
+            return bool(np.isfinite(self._kumulant(theta[(theta == low) | (theta == high)])).all())
+
+    def kumulant(self, theta: ArrayLike) -> Any:
+        """K(θ) = ln E exp(θZ) per unit area, for a number or an array."""
+        theta = np.asarray(theta, dtype=float)
+        if not self.exists(theta):
+            low, high = self.domain
+            if not np.isfinite(theta).all():
+                raise InputError(f"an order must be a finite number, not {theta}")
+            order, limit = (
+                (theta.max(), f"end at {high:g}")
+                if self.exists(theta.min()) or theta.min() > low
+                else (theta.min(), f"start at {low:g}")
+            )
+            raise InputError(f"order {order:g} does not exist for {self}: moments {limit}")
+        with np.errstate(divide="ignore", over="ignore"):
+            values = self._kumulant(theta)
+        return values if theta.ndim else float(values)
+
+    def cumulant(self, n: int) -> float:
+        """The n-th cumulant per unit area: the mean for n = 1, the variance for n = 2."""
+        return float(self._cumulant(count("n", n)))
+
+    def sample(
+        self, area: ArrayLike, size: int | tuple[int, ...] | None = None, *, rng: Seed = None
+    ) -> Any:
+        """Draw the noise in independent cells from its exact law.
+
+        Parameters
+        ----------
+        area : float or array
+            The area of each cell, however small or large.
+        size : int or tuple of int, optional
+            The shape of the result, to which `area` is broadcast.
+        rng : int or numpy.random.Generator, optional
+        """
+        area = np.asarray(area, dtype=float)
+        if not np.all(np.isfinite(area) & (area >= 0)):
+            raise InputError(f"the area of a cell must be finite and not negative: {area.min():g}")
+        shape = area.shape if size is None else tuple(np.atleast_1d(size))
+        with np.errstate(all="ignore"):
+            values = self._sample(area, shape or (1,), generator(rng))
+        if not area.all():
+            values = np.where(area > 0, values, 0.0)
+        return values if shape else float(values[0])
+
+    def intensified(self, factor: float) -> "Basis":
+        """The basis of the same shape whose kumulant function is `factor` times K."""
+        return self._intensified(positive("factor", factor))
+
+    @abstractmethod
+    def _kumulant(self, theta: NDArray[Any]) -> NDArray[Any]:
+        """K without checks. It must take imaginary θ too."""
+
+    @abstractmethod
+    def _cumulant(self, n: int) -> float: ...
+
+    @abstractmethod
+    def _sample(
+        self, area: NDArray[Any], shape: tuple[int, ...], rng: np.random.Generator
+    ) -> NDArray[Any]: ...
+
+    @abstractmethod
+    def _intensified(self, factor: float) -> "Basis": ...
+
+    @abstractmethod
+    def _triplet(self) -> Triplet: ...
+
+    def __str__(self) -> str:
+        self_: Any = self
+        values = (f"{field.name}={getattr(self, field.name):.6g}" for field in fields(self_))
+        return f"{type(self).__name__}({', '.join(values)})"
+
+    def __add__(self, other: "Basis | float") -> "Basis":
+        from .families import Gaussian
+
+        if not isinstance(other, Basis):
+            if real("a drift", other) == 0:
+                return self
+            other = Gaussian(mean=other, variance=0.0)
+        return Sum(
+            tuple(p for b in (self, other) for p in (b.parts if isinstance(b, Sum) else [b]))
+        )
+
+    def __mul__(self, factor: float) -> "Basis":
+        return Multiple(self, factor)
+
+    def __truediv__(self, divisor: float) -> "Basis":
+        return self * (1 / divisor)
+
+    def __neg__(self) -> "Basis":
+        return self * -1.0
+
+    def __sub__(self, other: "Basis | float") -> "Basis":
+        return self + -other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def require_basis(basis: Any) -> Basis:
+    if not isinstance(basis, Basis):
+        raise InputError(
+            "basis must be a Lévy basis such as sifield.Gaussian() or sifield.Stable(alpha=1.7), "
+            f"not {basis!r}"
+        )
+    return basis
+
+
+@dataclass(frozen=True)
+class Sum(Basis, stored_as="Sum"):
+    """The sum of independent bases."""
+
+    parts: tuple[Basis, ...]
+
+    def __post_init__(self) -> None:
+        self._set(parts=tuple(map(require_basis, self.parts)))
+
+    def __str__(self) -> str:
+        return " + ".join(map(str, self.parts))
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        lows, highs = zip(*(part.domain for part in self.parts), strict=True)
+        return max(lows), min(highs)
+
+    def _kumulant(self, theta: NDArray[Any]) -> NDArray[Any]:
+        return np.sum([part._kumulant(theta) for part in self.parts], axis=0)
+
+    def _cumulant(self, n: int) -> float:
+        return sum(part._cumulant(n) for part in self.parts)
+
+    def _sample(
+        self, area: NDArray[Any], shape: tuple[int, ...], rng: np.random.Generator
+    ) -> NDArray[Any]:
+        return np.sum([part._sample(area, shape, rng) for part in self.parts], axis=0)
+
+    def _intensified(self, factor: float) -> Basis:
+        return Sum(tuple(part._intensified(factor) for part in self.parts))
+
+    def _triplet(self) -> Triplet:
+        return sum((part._triplet() for part in self.parts), Triplet())
+
+
+@dataclass(frozen=True)
+class Multiple(Basis, stored_as="Multiple"):
+    """A basis times a number."""
+
+    basis: Basis
+    factor: float
+
+    def __post_init__(self) -> None:
+        self._set(basis=require_basis(self.basis), factor=real("a basis's factor", self.factor))
+        if self.factor == 0:
+            raise InputError("a basis times 0 has no noise left: use a factor other than 0")
+
+    def __str__(self) -> str:
+        inner = f"({self.basis})" if isinstance(self.basis, Sum) else str(self.basis)
+        return f"{self.factor:g} * {inner}"
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        low, high = sorted(end / self.factor + 0.0 for end in self.basis.domain)
+        return low, high
+
+    def _kumulant(self, theta: NDArray[Any]) -> NDArray[Any]:
+        inner = theta * self.factor
+        if np.isrealobj(inner):  # Round-off must not carry an end of the domain past the inner one.
+            inner = np.clip(inner, *self.basis.domain)
+        return self.basis._kumulant(inner)
+
+    def _cumulant(self, n: int) -> float:
+        return self.factor**n * self.basis._cumulant(n)
+
+    def _sample(
+        self, area: NDArray[Any], shape: tuple[int, ...], rng: np.random.Generator
+    ) -> NDArray[Any]:
+        return self.factor * self.basis._sample(area, shape, rng)
+
+    def _intensified(self, factor: float) -> Basis:
+        return Multiple(self.basis._intensified(factor), self.factor)
+
+    def _triplet(self) -> Triplet:
+        return self.basis._triplet().times(self.factor)
