@@ -1,0 +1,54 @@
+"""The weight and the volume that give a mean and a second moment: BNS (51) and (52)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._bases import Basis
+
+# Weights are sought within this factor of the neutral one: further out, K(2h) − 2K(h) is lost to
+# round-off.
+_REACH = 1e6
+# A logarithm this small is the round-off of a table.
+_NOTHING = 1e-12
+
+
+def curvature(basis: Basis, weight: NDArray[Any]) -> NDArray[Any]:
+    """K(2h) − 2K(h), which is ln(E Y² / (E Y)²) per unit volume."""
+    with np.errstate(invalid="ignore"):
+        return basis.kumulant(2 * weight) - 2 * basis.kumulant(weight)
+
+
+def _skew(basis: Basis, weight: NDArray[Any]) -> NDArray[Any]:
+    with np.errstate(all="ignore"):
+        return basis.kumulant(weight) / curvature(basis, weight)
+
+
+def solve_weight(
+    basis: Basis, neutral: float, log_mean: NDArray[Any], excess: NDArray[Any]
+) -> NDArray[Any]:
+    """The h with K(h) / (K(2h) − 2K(h)) = `log_mean` / `excess`, or NaN where there is none.
+
+    K(`neutral`) is 0, so the root lies below `neutral` for a negative `log_mean` and above it for
+    a positive one. Of several roots this is the nearest, which keeps h continuous in time.
+    """
+    weight = np.full(log_mean.shape, neutral)
+    highest = min(neutral * _REACH, basis.domain[1] / 2 * (1 - 1e-12))
+    for sign, end in ((-1, neutral / _REACH), (1, max(highest, neutral))):
+        here = sign * log_mean > _NOTHING
+        if not here.any():
+            continue
+        with np.errstate(divide="ignore"):
+            wanted = np.abs(log_mean[here] / excess[here])
+        grid = np.geomspace(neutral, end, 257)
+        reached = np.nan_to_num(sign * _skew(basis, grid), nan=0.0, posinf=0.0)
+        after = np.maximum(np.searchsorted(np.maximum.accumulate(reached), wanted), 1)
+        found = after < grid.size
+        near, far = grid[after - 1], grid[np.minimum(after, grid.size - 1)]
+        for _ in range(50):
+            middle = (near + far) / 2
+            short = sign * _skew(basis, middle) < wanted
+            near, far = np.where(short, middle, near), np.where(short, far, middle)
+        weight[here] = np.where(found, far, np.nan)
+    return weight
