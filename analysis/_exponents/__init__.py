@@ -1,0 +1,26 @@
+"""Scaling exponents with intervals that need no model."""
+
+from .estimate import Estimate, fit_curve
+from .estimators import mu, tau, xi
+from .fusion import fusion_rules
+from .jackknife import Jackknifed
+from .scaling import Scaling, find_scaling
+from .spectrum import singularity_spectrum
+from .survey import BLOCKS, Plan, Survey, survey
+
+__all__ = [
+    "BLOCKS",
+    "Estimate",
+    "Jackknifed",
+    "Plan",
+    "Scaling",
+    "Survey",
+    "find_scaling",
+    "fit_curve",
+    "fusion_rules",
+    "mu",
+    "singularity_spectrum",
+    "survey",
+    "tau",
+    "xi",
+]

@@ -1,0 +1,72 @@
+"""Merging the fine blocks of a pass into blocks that are close to independent."""
+
+import numpy as np
+
+from .._curves import Record, Sums
+from .slopes import local_weights
+
+#: The fine blocks to ask of a pass.
+BLOCKS = 256
+
+_MOST = 64
+# Terms that straddle a cut inflate the scatter, so blocks are made this many correlation lengths
+# long, as far as that leaves this many of them.
+_LENGTHS_AND_BLOCKS = ((16, 32), (4, 16), (1, 8))
+_MOST_NEIGHBOUR_CORRELATION = 0.2
+
+
+def independent_groups(record: Record, probe: Sums, lags: np.ndarray) -> np.ndarray:
+    """The merged block to which each fine block belongs.
+
+    `probe` holds a low-order correlator at `lags`. Along the direction of measurement, its
+    reach sets the length of a block. Across the rows of a field the reach is unknown, so
+    neighbours are merged for as long as they move the local slopes in the same way.
+    """
+    assert probe.grid is not None
+    numbers = probe.grid.numbers
+    along = record.dims.index(record.dim)
+    continuous = [axis for axis, dim in enumerate(record.dims) if record.is_continuous(dim)]
+    reach = _reach(probe.log_curve()[0], lags)
+    influence = np.nan_to_num(probe.influence()[:, 0], posinf=0, neginf=0)
+    influence = influence @ local_weights(lags)[lags <= max(reach / 2, 2)].T
+    occupied = (probe.samples > 0)[numbers]
+    shape = list(numbers.shape)
+
+    def groups() -> np.ndarray:
+        cells = (np.arange(old) * new // old for old, new in zip(numbers.shape, shape, strict=True))
+        return np.ravel_multi_index(np.ix_(*cells), shape)
+
+    def count() -> int:
+        return len(np.unique(groups()[occupied]))
+
+    def neighbour_correlation(axis: int) -> float:
+        merged = np.zeros((np.prod(shape), influence.shape[1]))
+        np.add.at(merged, groups(), influence[numbers])
+        signs = np.moveaxis(np.sign(merged).reshape(*shape, -1), axis, 0)
+        agreement = signs[1:] * signs[:-1]
+        # Signs are proof against heavy tails. The sine turns their agreement into a correlation.
+        return np.sin(np.pi / 2 * agreement.sum() / max(np.abs(agreement).sum(), 1))
+
+    def halve(axis: int) -> None:
+        shape[axis] = (shape[axis] + 1) // 2
+
+    for lengths, fewest in _LENGTHS_AND_BLOCKS:
+        while 1 < shape[along] > record.length / (lengths * reach) and count() >= 2 * fewest:
+            halve(along)
+    for axis in continuous:
+        while axis != along and shape[axis] > 1:
+            if neighbour_correlation(axis) < _MOST_NEIGHBOUR_CORRELATION:
+                break
+            halve(axis)
+    while count() > _MOST:
+        halve(int(np.argmax(shape)))
+
+    labels = np.empty(probe.blocks, int)
+    labels[numbers] = groups()
+    return labels
+
+
+def _reach(log_correlator: np.ndarray, lags: np.ndarray) -> float:
+    """Roughly the lag at which the correlation has gone."""
+    gone = log_correlator <= 0.02 * max(np.nan_to_num(log_correlator[:3]).min(), 0)
+    return float(lags[gone.argmax() if gone.any() else -1])

@@ -1,0 +1,204 @@
+"""An exponent with its interval, and the fit of a curve that gives one."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sifield._errors import InputError
+
+from .jackknife import Jackknifed
+from .slopes import local_weights, slope_weights, within
+
+_SYMBOLS = {"tau": "τ", "xi": "ξ", "mu": "μ", "zeta": "ζ"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """A measured scaling exponent, as :func:`tau`, :func:`xi` and :func:`mu` return it.
+
+    Attributes
+    ----------
+    kind : str
+        Which exponent it is, such as ``"tau"``.
+    orders : tuple of float
+        Its orders.
+    value : float
+        The estimate.
+    stderr : float
+        The standard error that the width of the interval implies.
+    interval : (float, float)
+        The 95% confidence interval. At high orders it is longer on one side, so quote it in
+        preference to `stderr`.
+    fit_range : (int, int)
+        The first and last lag or scale of the fit, in samples.
+    reliable : bool
+        Whether the record supports the value and its interval.
+    reason : str
+        Why it does not, or an empty string.
+    curve : xarray.Dataset
+        The measured curve with its ``stderr``, the ``fit``, the mask ``fitted``, and the
+        exponent of each octave as ``local_slope`` with ``local_stderr``.
+
+    Examples
+    --------
+    >>> import sifield
+    >>> from sifield import analysis
+    >>> series = sifield.multiscaling(tau2=0.2, scale_ratio=64).simulate(nt=200_000, rng=1)
+    >>> estimate = analysis.tau(series, 1, 1, fit_range=(2, 32))
+    >>> estimate.name, estimate.fit_range, estimate.reliable
+    ('tau(1,1)', (2, 32), True)
+    """
+
+    kind: str
+    orders: tuple[float, ...]
+    value: float
+    stderr: float
+    interval: tuple[float, float]
+    fit_range: tuple[int, int]
+    reliable: bool
+    reason: str
+    curve: xr.Dataset
+    #: The value with its block replicates, for combining estimates from the same pass.
+    _statistic: Jackknifed = field(kw_only=True)
+
+    @property
+    def name(self) -> str:
+        """The name in plain letters, such as ``"tau(1,2)"``."""
+        return exponent_name(self.kind, self.orders)
+
+    @property
+    def symbol(self) -> str:
+        """The name for print, such as ``"τ(1,2)"``."""
+        return exponent_symbol(self.kind, self.orders)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the curve as plain data for JSON, with None for what is not finite."""
+
+        def plain(number: float) -> float | None:
+            return number if math.isfinite(number) else None
+
+        return {
+            "value": plain(self.value),
+            "stderr": plain(self.stderr),
+            "interval": [plain(limit) for limit in self.interval],
+            "fit_range": list(self.fit_range),
+            "reliable": self.reliable,
+            "reason": self.reason,
+        }
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        digits = decimals(self.stderr)
+        low, high = self.interval
+        first, last = self.fit_range
+        over = "scales" if "scale" in self.curve.dims else "lags"
+        # Plain letters and signs, which any console can print.
+        text = (
+            f"{self.name} = {self.value:.{digits}f}, 95% interval [{low:.{digits}f}, "
+            f"{high:.{digits}f}], over {over} {first} to {last}"
+        )
+        return text if self.reliable else f"{text}\n  NOT RELIABLE: {self.reason}"
+
+
+def exponent_name(kind: str, orders: tuple[float, ...]) -> str:
+    return f"{kind}({','.join(f'{order:g}' for order in orders)})"
+
+
+def exponent_symbol(kind: str, orders: tuple[float, ...]) -> str:
+    return exponent_name(_SYMBOLS.get(kind, kind), orders)
+
+
+def decimals(error: float) -> int:
+    """The decimals that show two digits of `error`."""
+    return min(max(1 - math.floor(math.log10(error)), 2), 6) if 0 < error < math.inf else 3
+
+
+def fit_curve(
+    kind: str,
+    orders: tuple[float, ...],
+    lags: np.ndarray,
+    curve: Jackknifed,
+    fit_range: tuple[int, int],
+    *,
+    sign: int = -1,
+    lean: int | None = None,
+    reason: str = "",
+    corrections: np.ndarray | None = None,
+    systematic: tuple[float, float] = (0.0, 0.0),
+    against: Jackknifed | None = None,
+    variable: str = "correlator",
+    dim: str = "lag",
+    step: tuple[float, str] = (1.0, "samples"),
+) -> Estimate:
+    """The exponent of the log curve `curve`, taken to be ``lags ** (sign * exponent)``.
+
+    `corrections` (lag, term) are further curves to fit beside the line. With `against`, the
+    exponent is relative to that of another curve of the same blocks. `systematic` holds the
+    shares of the value, and of the change that the corrections make, to add to its error. `lean`
+    is as in `Jackknifed.limits`, and `reason` is a doubt known beforehand.
+    """
+    first, last = fit_range
+    used = within(lags, first, last) & curve.finite
+    design = np.stack([np.ones(len(lags)), sign * np.log(lags)], axis=1)
+    if corrections is not None:
+        design = np.hstack([design, corrections])
+    if used.sum() < design.shape[1]:
+        raise InputError(
+            f"{exponent_name(kind, orders)} needs at least {design.shape[1]} {dim}s, and the "
+            f"record gives {used.sum()} from {first} to {last} samples: "
+            "widen the fit range, or use a longer record with fewer gaps"
+        )
+    weights = np.zeros(design.T.shape)
+    weights[:, used] = np.linalg.pinv(design[used])
+    coefficients = curve.dot(weights)
+    exponent = coefficients[1]
+
+    power_law = curve
+    for term in range(2, design.shape[1]):
+        power_law = power_law - coefficients[np.full(len(lags), term)] * design[:, term]
+    local = power_law.dot(sign * local_weights(lags))
+    if against is not None:
+        exponent = exponent / against.dot(weights[1])
+        local = local / against.dot(sign * local_weights(lags))
+
+    change = (curve - power_law).dot(slope_weights(lags, used)).value
+    allowance = float(np.hypot(systematic[0] * exponent.value, systematic[1] * change))
+    exponent = replace(exponent, systematic=allowance)
+    value, stderr, interval = exponent.limits(lean=lean)
+    reason = reason or exponent.doubt()
+    with np.errstate(all="ignore"):
+        measured = np.where(curve.finite, np.exp(curve.value), np.nan)
+        columns = {
+            variable: measured,
+            "stderr": measured * curve.stderr,
+            "fit": np.exp(design @ coefficients.value),
+            "fitted": used,
+            "local_slope": local.value,
+            "local_stderr": local.stderr,
+        }
+    table = xr.Dataset(
+        {name: (dim, column) for name, column in columns.items()},
+        {
+            dim: (dim, lags, {"long_name": f"{dim} in samples"}),
+            "separation": (dim, lags * step[0], {"units": step[1]}),
+        },
+        {"exponent": exponent_name(kind, orders), "blocks": curve.blocks},
+    )
+    fitted = (int(first), int(last))
+    return Estimate(
+        kind,
+        orders,
+        value,
+        stderr,
+        interval,
+        fitted,
+        not reason,
+        reason,
+        table,
+        _statistic=exponent,
+    )

@@ -1,0 +1,146 @@
+"""Finding the lags over which a correlator is a power law, or why there are none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .jackknife import Jackknifed
+from .slopes import slope_weights, within
+
+#: A record must span this many correlation lengths for the scatter of its blocks to be a guide.
+FEWEST_LENGTHS = 50
+
+# The share by which the slope of an octave may depart from that of the range, beyond its noise,
+# for ranges this many octaves wide. Any curve is nearly straight over a short range, so a short
+# one must be straighter. Even an exponential decay would pass a flat 20% over a decade.
+_OCTAVES, _TOLERANCES = (3.0, 4.5), (0.04, 0.2)
+# The share of the one-point variability that the power law must explain at a lag of one sample.
+_LEAST_SIGNAL = 0.08
+# The share by which lags outside the scaling range may change the slope of a given range.
+_MOST_DRIFT = 0.07
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """The scaling range of a record in samples. If `reason` is set, the range is only a guess."""
+
+    first: int
+    last: int
+    correlation_length: float
+    reason: str
+    lags: np.ndarray
+    probe: Jackknifed
+
+    def slope(self, first: float, last: float) -> Jackknifed:
+        used = within(self.lags, first, last) & self.probe.finite
+        return self.probe.dot(-slope_weights(self.lags, used))
+
+    def objection(self, first: int, last: int, span: int) -> str:
+        """Why a fit over these lags, to points up to `span` apart, is unsound; or nothing."""
+        if self.reason:
+            return self.reason
+        found = f"the record scales from {self.first} to {self.last} samples"
+        if last < 3 * first:
+            return f"the fit range {first}–{last} is too narrow to show a power law: {found}"
+        if span > 1.4 * self.correlation_length:
+            return (
+                f"the fit takes in points {span} samples apart, past the correlation length of "
+                f"about {self.correlation_length:.0f}: {found}"
+            )
+        low, high = max(first, self.first), min(last, self.last)
+        if high >= 2 * low:
+            inside = self.slope(low, high)
+            drift = self.slope(first, last) - inside
+            if abs(drift.value) <= _MOST_DRIFT * inside.value + 2 * drift.stderr:
+                return ""
+        ends = np.searchsorted(self.lags, [[first], [last]]).clip(max=len(self.lags) - 1)
+        if _straight(self.lags, self.probe, *ends)[0]:  # A second scaling range.
+            return ""
+        return f"the correlator is no power law over the fit range {first}–{last}: {found}"
+
+
+def find_scaling(
+    lags: np.ndarray, probe: Jackknifed, *, variability: float = 0.0, samples: float = np.inf
+) -> Scaling:
+    """The widest range of `lags` over which the log correlator `probe` falls on a straight line.
+
+    `variability` is its value at lag zero, and `samples` the length of a series that would hold
+    as much as the record does.
+    """
+    known = probe.finite & np.isfinite(probe.stderr)
+    lags, probe = lags[known], probe[known]
+    firsts, lasts = np.nonzero(lags >= 2 ** _OCTAVES[0] * lags[:, None])
+    straight = _straight(lags, probe, firsts, lasts)
+    if not straight.any():
+        return _no_scaling(lags, probe, samples)
+    best = np.argmax(np.where(straight, lags[lasts] / lags[firsts], 0))
+    first, last = int(lags[firsts[best]]), int(lags[lasts[best]])
+    used = within(lags, first, last)
+    slope, at_one = np.polyfit(np.log(lags[used]), probe.value[used], 1)
+    # Slow drifts of the mean lift the whole curve, and would put its zero at any distance.
+    length = float(np.exp(min(-at_one / slope, np.log(4 * last))))
+    reason = too_short(samples / length)
+    if at_one < _LEAST_SIGNAL * variability:
+        reason = (
+            f"no scaling to rely on: the record is swamped by noise (the power law accounts for "
+            f"{at_one / variability:.0%} of its variability), which flattens every slope"
+        )
+    return Scaling(first, last, length, reason, lags, probe)
+
+
+def too_short(lengths: float) -> str:
+    if lengths >= FEWEST_LENGTHS:
+        return ""
+    return (
+        f"the record is too short: it spans about {max(lengths, 1):.0f} correlation lengths "
+        f"or fewer, and an exponent needs {FEWEST_LENGTHS}"
+    )
+
+
+def _straight(
+    lags: np.ndarray, probe: Jackknifed, firsts: np.ndarray, lasts: np.ndarray
+) -> np.ndarray:
+    """Whether the curve is a falling power law from each of `firsts` to each of `lasts`."""
+    if not len(firsts):
+        return np.zeros(0, bool)
+    index, x = np.arange(len(lags)), np.log(lags)
+    used = (index >= firsts[:, None]) & (index <= lasts[:, None])
+    line = probe.dot(-slope_weights(lags, used))
+    slope = line.value[:, None]
+
+    ends = np.searchsorted(lags, 1.9 * lags)
+    octave = probe.dot(-slope_weights(lags, (index >= index[:, None]) & (index <= ends[:, None])))
+    width = np.log2(lags[lasts] / lags[firsts])
+    allowed = np.interp(width, _OCTAVES, _TOLERANCES)[:, None] * slope + 2 * octave.stderr
+    agrees = (np.abs(octave.value - slope) <= allowed) & (octave.stderr < slope / 2)
+    outside = ~used | (ends > lasts[:, None])
+
+    # The range ends where the line says that the correlation has gone, however noisy the rest.
+    at_end = used @ probe.value - line.value * (used * (x[lasts, None] - x)).sum(axis=1)
+    correlated = at_end / used.sum(axis=1) >= -0.1 * line.value
+    significant = line.value > 5 * line.stderr
+    return (agrees | outside).all(axis=1) & correlated & significant & (width >= _OCTAVES[0])
+
+
+def _no_scaling(lags: np.ndarray, probe: Jackknifed, samples: float) -> Scaling:
+    if len(lags) < 8:
+        reason = "the record is too short to show a scaling range"
+        return Scaling(1, 16, np.inf, reason, lags, probe)
+    gone = ~(probe.value > 2.5 * probe.stderr)
+    length = int(lags[gone.argmax() if gone.any() else -1])
+    if length <= 4:
+        reason = (
+            f"no scaling: no correlation can be seen at a lag of {length}, so the record is white "
+            "noise, swamped by noise or too short"
+        )
+    elif samples < 4 * FEWEST_LENGTHS * length:
+        reason = (
+            f"no scaling range can be seen: the record may be too short, at {samples:.0f} samples "
+            f"with correlations over {length} or more"
+        )
+    else:
+        reason = (
+            "no scaling: the local slope of the correlator is not steady over any three octaves "
+            f"of lag (the correlation ends, or sinks into noise, near {length} samples)"
+        )
+    return Scaling(2, max(length // 2, 16), length, reason, lags, probe)

@@ -1,0 +1,115 @@
+"""The singularity spectrum and the generalised dimensions, from μ(n)."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sifield._errors import InputError
+
+from .._curves import as_record
+from .._curves.arguments import order_list
+from .._curves.record import Dim
+from .estimate import Estimate
+from .survey import survey
+
+# μ′ is a central difference over twice this step in the order.
+_STEP = 1e-3
+
+_LONG_NAMES = {
+    "mu": "intermittency exponent μ(n)",
+    "alpha": "singularity strength α",
+    "f": "singularity spectrum f(α)",
+    "dimension": "generalised dimension D(n)",
+}
+
+
+def singularity_spectrum(
+    data: Any,
+    orders: Any = None,
+    *,
+    dim: Dim = None,
+    fit_range: tuple[int, int] | None = None,
+    corrected: bool = True,
+    workers: int | None = None,
+) -> xr.Dataset:
+    """Measure the singularity spectrum f(α) and the generalised dimensions along a line.
+
+    They follow from μ(n) of :func:`mu` and its derivative: α = 1 − μ′(n), f = 1 + μ − n μ′ and
+    D(n) = 1 − μ/(n − 1), with D(1) = α(1). The dissipation in a stretch of length l scales as
+    l^α, on a set of dimension f. Add 2 to each for the usual values in three dimensions.
+
+    Parameters
+    ----------
+    data : xarray.DataArray, xarray.Dataset or array_like
+        Dissipation in any units, with NaN in gaps. Lazy data is read twice, in pieces.
+    orders : array_like, optional
+        The orders n. By default −2 to 4 in steps of ½.
+    dim, fit_range, corrected, workers
+        As for :func:`mu`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``mu``, ``alpha``, ``f`` and ``dimension`` for each ``order``, each with ``…_stderr`` and
+        a 95% ``…_interval``, and ``reliable`` with its ``reason``. They are NaN at a negative
+        order if a window is wholly zero.
+
+    Examples
+    --------
+    >>> import sifield
+    >>> from sifield import analysis
+    >>> series = sifield.multiscaling(tau2=0.2, scale_ratio=64).simulate(nt=100_000, rng=1)
+    >>> spectrum = analysis.singularity_spectrum(series, orders=[0, 1])
+    >>> spectrum["alpha"].values.round(1)
+    array([1.1, 0.9])
+    """
+    orders = np.arange(-2, 4.25, 0.5) if orders is None else order_list(orders)
+    record = as_record(data, dim)
+    sums = survey(record, mu=[2], fit_range=fit_range, workers=workers)
+    # Real powers are dear, so they wait for the range and are summed over that alone.
+    sums.add_moments(np.concatenate([orders - _STEP, orders + _STEP]), workers)
+
+    def measure(order: float) -> dict[str, Estimate]:
+        below, above = sums.moment(order - _STEP), sums.moment(order + _STEP)
+        level, slope = (above + below) * 0.5, (above - below) * (0.5 / _STEP)
+        curves = {
+            "mu": level,
+            "alpha": slope * -1.0,
+            "f": level - slope * order,
+            "dimension": slope * -1.0 if abs(order - 1) < _STEP else level * (1 / (1 - order)),
+        }
+        return {
+            name: sums.fit_moments((order,), curve, corrected=corrected)
+            for name, curve in curves.items()
+        }
+
+    numbers = {name: np.full((len(orders), 4), np.nan) for name in _LONG_NAMES}
+    reasons = []
+    for row, order in enumerate(orders):
+        try:
+            estimates = measure(order)
+        except InputError as error:
+            if order > 0 or sums.zeros == 0:
+                raise
+            reasons.append(str(error))
+            continue
+        for name, estimate in estimates.items():
+            offset = 0 if name == "mu" else 1
+            numbers[name][row, :3] = np.array([estimate.value, *estimate.interval]) + offset
+            numbers[name][row, 3] = estimate.stderr
+        critical = order > 1 and numbers["alpha"][row, 0] <= 0
+        past = f"order {order:g} is past the critical order: alpha is not positive"
+        reasons.append(estimates["mu"].reason or (past if critical else ""))
+
+    table = xr.Dataset(
+        coords={"order": orders, "end": ["low", "high"]},
+        attrs={"fit_range": list(sums.fit_range("mu"))},
+    )
+    for name, columns in numbers.items():
+        table[name] = "order", columns[:, 0], {"long_name": _LONG_NAMES[name]}
+        table[f"{name}_stderr"] = "order", columns[:, 3]
+        table[f"{name}_interval"] = ("order", "end"), columns[:, 1:3]
+    table["reliable"] = "order", [not reason for reason in reasons]
+    table["reason"] = "order", reasons
+    return table

@@ -1,0 +1,314 @@
+"""Any number of exponents from one pass over a record, with one scaling range."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sifield._errors import InputError, count, real
+
+from .._curves import (
+    Coarse,
+    NPoint,
+    Record,
+    Sums,
+    TwoPoint,
+    as_record,
+    default_lags,
+    log_lags,
+    scan,
+)
+from .blocking import BLOCKS, independent_groups
+from .estimate import Estimate, exponent_name, fit_curve
+from .finite_range import correction_terms
+from .jackknife import Jackknifed
+from .scaling import Scaling, find_scaling, too_short
+from .slopes import within
+
+Orders = tuple[float, ...]
+#: Some of the points of a pattern: their number in all, the first, and one past the last.
+Points = tuple[int, int, int]
+
+# The correlator that finds the range. It is far less noisy than those that are fitted, so the
+# choice of range hardly depends on their errors.
+_PROBE = (0.5, 0.5)
+_PAIR: Points = (3, 0, 2)
+_LONGEST_LAG = 2**16
+# The correction of μ is the start of a series. These shares of μ, and of the correction itself,
+# cover the terms that are left out.
+_MU_ERROR, _CORRECTION_ERROR = 0.015, 0.05
+
+
+class Plan:
+    """What to sum in one pass for the exponents `tau`, `xi` and `mu`, each a list of orders.
+
+    Scan `measures` with ``blocks=BLOCKS``, and give the results to `Survey`.
+    """
+
+    def __init__(
+        self,
+        record: Record,
+        *,
+        tau: Iterable[Sequence[float]] = (),
+        xi: Iterable[Sequence[float]] = (),
+        mu: Iterable[float] = (),
+        fit_range: Any = None,
+    ) -> None:
+        self.record = record
+        self.step = record.step(), record.step_units()
+        self.fit_range = checked_range(fit_range, record)
+        self.lags = _lags(record, self.fit_range)
+        self.products: dict[Points, list[Orders]] = {_PAIR: [_PROBE]}
+        self.moments: list[float] = []
+        for orders in tau:
+            self._add(_PAIR, checked_orders(orders))
+        for orders in xi:
+            for points, part, _ in _xi_parts(checked_orders(orders)):
+                self._add(points, part)
+        for order in checked_orders(mu):
+            self._add(_PAIR, (1.0, 1.0))
+            wanted = {2.0, order, order - 1 if order > 2 else order}
+            self.moments = sorted(wanted.union(self.moments))
+
+    @property
+    def measures(self) -> list[Any]:
+        measures: list[Any] = [TwoPoint([_PROBE], [0])]
+        for (size, start, stop), orders in self.products.items():
+            measures.append(NPoint(orders, pattern(size, self.lags)[:, start:stop]))
+        return [*measures, Coarse(self.moments, self.lags)] if self.moments else measures
+
+    def _add(self, points: Points, orders: Orders) -> None:
+        if orders not in self.products.setdefault(points, []):
+            self.products[points].append(orders)
+
+
+class Survey:
+    """The sums of a `Plan`, from which its exponents follow without reading the record again."""
+
+    def __init__(self, plan: Plan, results: Sequence[Sums]) -> None:
+        self.plan, self.lags = plan, plan.lags
+        self._groups = independent_groups(plan.record, results[1].select(orders=0), plan.lags)
+        self._one_point, *sums = map(self.regrouped, results)
+        self._products = dict(zip(plan.products, sums, strict=False))
+        self._moments = {
+            order: Jackknifed.log_curve(sums[-1], row) for row, order in enumerate(plan.moments)
+        }
+        self.zeros = self._one_point.zeros
+
+    def regrouped(self, sums: Sums) -> Sums:
+        """Any sums of the same pass, in blocks that are close to independent."""
+        return sums.regrouped(self._groups).occupied()
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        record, sums = self.plan.record, self._one_point
+        scaling = find_scaling(
+            self.lags,
+            self.correlator(_PROBE),
+            variability=float(sums.log_curve()[0, 0]),
+            samples=float(sums.samples.sum()),
+        )
+        across = (dim for dim in record.dims if dim != record.dim and dim not in record.keep)
+        if scaling.reason or not any(
+            record.is_continuous(d) and record.sizes[d] > 1 for d in across
+        ):
+            return scaling
+        # The rows of a field repeat each other. Count the correlation lengths of a series whose
+        # mean is as uncertain: its relative variance is twice the slope over their number.
+        shares = sums.norms[:, 0] / sums.norms.sum() - sums.samples / sums.samples.sum()
+        slope = float(scaling.slope(scaling.first, scaling.last).value)
+        return replace(scaling, reason=too_short(2 * slope / max(shares @ shares, 1e-300)))
+
+    def correlator(self, orders: Orders, points: Points = _PAIR) -> Jackknifed:
+        """The log correlator at each of `lags`."""
+        return Jackknifed.log_curve(
+            self._products[points], self.plan.products[points].index(orders)
+        )
+
+    def moment(self, order: float) -> Jackknifed:
+        """ln(Mₙ/⟨ε⟩ⁿ) at each of `lags`."""
+        return self._moments[order]
+
+    def add_moments(self, orders: np.ndarray, workers: int | None) -> None:
+        """Read the record again for more orders of `moment`, which are NaN outside the range."""
+        used = within(self.lags, *self.fit_range("mu"))
+        measure = Coarse(orders, self.lags[used])
+        (sums,) = map(
+            self.regrouped, scan(self.plan.record, [measure], blocks=BLOCKS, workers=workers)
+        )
+        nearest = np.maximum(np.cumsum(used) - 1, 0)
+        for row, order in enumerate(orders):
+            curve = Jackknifed.log_curve(sums, row)[nearest]
+            self._moments[order] = curve.shifted(np.where(used, 0, np.nan))
+
+    def fit_range(self, kind: str) -> tuple[int, int]:
+        """The range that was given, or the part of the scaling range that suits `kind`."""
+        if self.plan.fit_range is not None:
+            return self.plan.fit_range
+        first, last = float(self.scaling.first), float(self.scaling.last)
+        if kind == "mu":
+            # A window holds only lags below its length, so it may reach the end of the range,
+            # but it must be well clear of the start.
+            first = max(first, min(max(4 * first, 6), last / 12))
+        else:
+            # The end is known only roughly, and the outer points of ξ are twice the lag apart.
+            last /= 2 if kind == "xi" else 2**0.5
+        ends = np.abs(np.log(self.lags) - np.log([[first], [last]])).argmin(axis=1)
+        return int(self.lags[ends[0]]), int(self.lags[ends[1]])
+
+    def tau(self, *orders: float, fit_range: tuple[int, int] | None = None) -> Estimate:
+        orders = checked_orders(orders)
+        first, last = fit_range or self.fit_range("tau")
+        return self._fit("tau", orders, self.correlator(orders), first, last, span=last)
+
+    def xi(self, *orders: float) -> Estimate:
+        orders = checked_orders(orders)
+        whole, *parts = (self.correlator(o, points) * sign for points, o, sign in _xi_parts(orders))
+        distinct = 2 * self.lags >= len(orders) - 1
+        curve = sum(parts, whole).shifted(np.where(distinct, 0, np.nan))
+        first, last = self.fit_range("xi")
+        return self._fit("xi", orders, curve, first, last, span=2 * last)
+
+    def mu(self, order: float, *, corrected: bool = True) -> Estimate:
+        (order,) = checked_orders([order])
+        estimate = self.fit_moments((order,), self.moment(order), corrected=corrected)
+        if order <= 2 or self.scaling.reason:
+            return estimate
+        rise = estimate.value - self.fit_moments((order,), self.moment(order - 1)).value
+        tau = self.tau(1, 1).value
+        if rise >= 1:
+            critical = f"mu({order:g}) - mu({order - 1:g}) is {rise:.2f}, and must stay below 1"
+        elif not estimate.reliable and tau * (order - 1) >= 1:
+            # Past it the measured μ grows along a straight line, and can hide the rise.
+            critical = f"that is about {1 + 1 / tau:.1f} if the field is lognormal"
+        else:
+            return estimate
+        reason = f"order {order:g} is past the critical order: {critical}"
+        if estimate.reason:
+            reason = f"{reason}; {estimate.reason}"
+        return replace(estimate, reliable=False, reason=reason)
+
+    def fit_moments(
+        self, orders: Orders, curve: Jackknifed, *, corrected: bool = True, lean: int | None = None
+    ) -> Estimate:
+        """The exponent of ln Mₙ, or of a linear combination of several orders."""
+        first, last = self.fit_range("mu")
+        options: dict[str, Any] = {"variable": "moment", "dim": "scale", "lean": lean}
+        if corrected:
+            options.update(corrections=self._corrections, systematic=(_MU_ERROR, _CORRECTION_ERROR))
+        return self._fit("mu", orders, curve, first, last, span=last, **options)
+
+    @cached_property
+    def _corrections(self) -> np.ndarray:
+        first, last = self.fit_range("mu")
+        second = self.moment(2.0)
+        used = within(self.lags, first, last) & second.finite
+        if used.sum() < 4:
+            raise InputError(
+                f"correcting mu for the finite range needs at least 4 scales, and the record "
+                f"gives {used.sum()} from {first} to {last} samples: widen the fit range, use a "
+                "longer record with fewer gaps, or pass corrected=False"
+            )
+        near = first < 4 * self.scaling.first and last >= 8 * first and not self.scaling.reason
+        tau = self.tau(1, 1, fit_range=(first, last)).value
+        return correction_terms(self.lags, second.value, used, tau, second_term=near)
+
+    def _fit(
+        self,
+        kind: str,
+        orders: Orders,
+        curve: Jackknifed,
+        first: int,
+        last: int,
+        span: int,
+        **options: Any,
+    ) -> Estimate:
+        broken = within(self.lags, first, last) & ~curve.finite
+        if min(orders) <= 0 and self.zeros and broken.any():
+            raise InputError(
+                f"{exponent_name(kind, orders)} does not exist for this record: a negative order "
+                "meets exact zeros. Use positive orders"
+                + (f", or scales above {self.lags[broken].max()}" if kind == "mu" else "")
+            )
+        given = self.plan.fit_range is not None
+        reason = self.scaling.objection(first, last, span) if given else self.scaling.reason
+        return fit_curve(
+            kind,
+            orders,
+            self.lags,
+            curve,
+            (first, last),
+            reason=reason,
+            step=self.plan.step,
+            **options,
+        )
+
+
+def survey(data: Any, *, dim: Any = None, workers: int | None = None, **wanted: Any) -> Survey:
+    """Read `data` once, for the exponents and the fit range that `Plan` takes."""
+    plan = Plan(as_record(data, dim), **wanted)
+    return Survey(plan, scan(plan.record, plan.measures, blocks=BLOCKS, workers=workers))
+
+
+def pattern(size: int, lags: np.ndarray) -> np.ndarray:
+    """The positions (lag, point) of `size` points spread evenly over twice each lag."""
+    return np.rint(np.outer(lags, np.linspace(0, 2, size))).astype(np.int64)
+
+
+def checked_orders(orders: Iterable[Any]) -> Orders:
+    return tuple(real("an order", order) for order in orders)
+
+
+def checked_range(fit_range: Any, record: Record) -> tuple[int, int] | None:
+    if fit_range is None:
+        return None
+    try:
+        first, last = fit_range
+    except (TypeError, ValueError):
+        raise InputError(
+            f"fit_range must be two lags in samples, such as (10, 160), not {fit_range!r}"
+        ) from None
+    first, last = (count("each end of fit_range, in samples,", end) for end in (first, last))
+    if last <= first:
+        raise InputError(
+            f"fit_range must run from a shorter lag to a longer, not {first} to {last}"
+        )
+    if last >= record.length:
+        raise InputError(
+            f"the record is too short for a fit range that ends at {last}: it has "
+            f"{record.length} samples along {record.dim!r}. Choose shorter lags"
+        )
+    return first, last
+
+
+def _xi_parts(orders: Orders) -> list[tuple[Points, Orders, int]]:
+    """The correlators, with signs, whose logarithms add up to −ξ·ln(distance) + constant.
+
+    Dividing by the correlators without the first point and without the last, and multiplying by
+    that without either, cancels every factor of SBE (26) but the one of the outermost pair.
+    """
+    size = len(orders)
+    if size < 3:
+        raise InputError(
+            f"xi needs an order for each of three or more points, not {size}: for two, use tau"
+        )
+    parts = ((0, size, 1), (0, size - 1, -1), (1, size, -1), (1, size - 1, 1))
+    return [
+        (_PAIR if (size, stop - start) == (3, 2) else (size, start, stop), orders[start:stop], sign)
+        for start, stop, sign in parts
+        if stop - start > 1
+    ]
+
+
+def _lags(record: Record, fit_range: tuple[int, int] | None) -> np.ndarray:
+    """Four lags an octave, far enough past any fit range to see the correlation end."""
+    short = int(default_lags(record)[-1])
+    longest = min((record.length - 1) // 2, record.rows * record.length // 16, _LONGEST_LAG)
+    longest = max(longest, min(short, 16), 3)
+    if fit_range is None:
+        return log_lags(1, longest)
+    first, last = fit_range
+    around = log_lags(1, min(longest, max(8 * last, 2048)))
+    return np.union1d(around, log_lags(first, last))
