@@ -53,5 +53,5 @@ def optional_module(name: str, purpose: str, extra: str = "dask") -> ModuleType:
     except ImportError:
         raise InputError(
             f"{purpose} needs the package {name.partition('.')[0]}: install it with "
-            f"pip install \"sifield[{extra}]\", or pip install \".[{extra}]\" in a checkout"
+            f'pip install "sifield[{extra}]", or pip install ".[{extra}]" in a checkout'
         ) from None

@@ -24,13 +24,18 @@ _AXES = {
 }
 
 
+def range_coords(dim: str, size: int, start: float, step: float) -> xr.Coordinates:
+    """An even coordinate that takes no memory."""
+    index = RangeIndex.linspace(start, start + size * step, size, endpoint=False, dim=dim)
+    return xr.Coordinates.from_xindex(index)
+
+
 def even_coords(axes: Mapping[str, tuple[int, float]]) -> xr.Coordinates:
     """Coordinates 0, step, 2·step, … from ``{dim: (size, step)}``, with their units."""
     coords = xr.Coordinates()
     for dim, (size, step) in axes.items():
         if size > _LONGEST_STORED_AXIS:
-            index = RangeIndex.linspace(0.0, size * step, size, endpoint=False, dim=dim)
-            coords.update(xr.Coordinates.from_xindex(index))
+            coords.update(range_coords(dim, size, 0.0, step))
         elif dim == "realisation":
             coords.update({dim: np.arange(size, dtype=np.int32)})
         else:
