@@ -34,13 +34,27 @@ def check_zeros(groups: Sequence[Sums], orders: np.ndarray, zeros: str) -> None:
             continue
         label = ", ".join(f"{value:g}" for value in np.atleast_1d(order))
         if np.min(order) < 0:
-            cause = f"a negative order is infinite where {zeros} is zero, or all but zero"
+            cause = f"a negative order is infinite where {zeros} is zero"
         else:
             cause = "its sums are too large for a float"
         if lost.all():
-            raise InputError(f"order {label} cannot be measured: {cause}. Use orders nearer 1")
+            raise InputError(f"order {label} cannot be measured: {cause}. Leave it out")
         warnings.warn(
             f"order {label} has no finite value at {lost.sum()} of {lost.size} points: {cause}",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+
+
+def check_range(groups: Sequence[Sums]) -> None:
+    """Warn of moments that the data's units put beyond the range of a float."""
+    logs = np.array([sums.unnormalised().log_curve() for sums in groups])
+    logs = logs[np.isfinite(logs)]
+    limits = np.finfo(np.float64)
+    if np.any((logs < np.log(limits.smallest_normal)) | (logs > np.log(limits.max))):
+        warnings.warn(
+            "in the data's units some moments are beyond the range of a float, and stand as 0 or "
+            "inf: divide the data by its typical size",
             RuntimeWarning,
             stacklevel=3,
         )
@@ -96,7 +110,7 @@ def curve_dataset(
             for name, coordinate in record.labels.coords.variables.items()
             if coordinate.dims and set(coordinate.dims) <= set(kept) and name not in arrays
         } | coords
-    attrs = {"sifield_curve_format": CURVE_FORMAT, "blocks": groups[0].blocks}
+    attrs: dict[str, Any] = {"sifield_curve_format": CURVE_FORMAT, "blocks": groups[0].blocks}
     if record.units:
-        attrs["data_units"] = record.units  # type: ignore[assignment]
+        attrs["data_units"] = record.units
     return xr.Dataset(arrays, coords, attrs)

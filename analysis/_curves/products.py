@@ -30,12 +30,17 @@ class NPoint(Summing):
         if not arrays or any(a.shape != (len(arrays[0]), points) for a in arrays):
             raise InputError(f"each pattern needs a position for each of the {points} orders")
         self.offsets = {
-            dim: array - array.min(axis=1, keepdims=True)
+            dim: np.ascontiguousarray(array - array.min(axis=1, keepdims=True))
             for dim, array in zip(by_dim, arrays, strict=True)
         }
         self.columns = len(arrays[0])
-        self.powers, factors = np.unique(self.orders, return_inverse=True)
-        self.factors = factors.reshape(self.orders.shape)
+        distinct = np.unique(self.orders)
+        quick = np.isin(distinct, kernels.QUICK_POWERS)
+        self.quick, self.slow = distinct[quick], distinct[~quick]
+        self.powers = np.concatenate([self.quick, self.slow])
+        self.factors = (self.orders[..., None] == self.powers).argmax(axis=-1)
+        in_line = points == 2 and not any(array[:, 0].any() for array in self.offsets.values())
+        self.couples = _couples(self.factors[:, 1]) if in_line else np.empty((0, 2), np.int64)
         self.exponents = (self.orders[..., None] == self.powers).sum(axis=1).astype(np.float64)
         self.degrees = self.orders.sum(axis=1)
 
@@ -50,25 +55,27 @@ class NPoint(Summing):
         return halo
 
     def add(self, tile: Tile, runs: np.ndarray, complete: bool, part: Part) -> None:
-        values = tile.values.ravel()
-        strides = np.array(tile.values.strides[1:]) // values.itemsize
-        shifts = np.stack(list(self.offsets.values()), axis=-1) @ strides
-        missing = None if complete else np.isnan(values)
-        if missing is not None:
-            values[missing] = 1  # Any number that is quick to raise to a power.
-        powers = np.empty((len(self.powers), values.size))
-        for row, power in zip(powers, self.powers, strict=True):
-            _raise(values, power, row)
-            if missing is not None:
-                row[missing] = 0
-        count_terms(missing, runs, shifts, part)
-        kernels.add_totals(powers, runs, part.norms)
-        self.add_products(powers, runs, shifts, part.terms)
-
-    def add_products(
-        self, powers: np.ndarray, runs: np.ndarray, shifts: np.ndarray, out: np.ndarray
-    ) -> None:
-        kernels.add_products(powers, runs, self.factors, shifts, out)
+        values, scale = tile.view.ravel(), 2.0**-part.exponent
+        strides = np.cumprod((1, *tile.view.shape[:1:-1]))[::-1]
+        shifts = sum(map(np.multiply, self.offsets.values(), strides), np.int64(0))
+        count_terms(None if complete else values, runs, shifts, part)
+        given = np.empty((len(self.slow), values.size))
+        if len(given):
+            np.multiply.outer(self.slow, np.log(values * scale), out=given)
+            np.exp(given, out=given)
+        given.flags.writeable = False  # As the values are, so that the kernel compiles once.
+        kernels.add_products(
+            values,
+            scale,
+            self.quick,
+            given,
+            runs,
+            self.factors,
+            shifts,
+            self.couples,
+            part.norms,
+            part.terms,
+        )
 
 
 class TwoPoint(NPoint):
@@ -79,27 +86,24 @@ class TwoPoint(NPoint):
         super().__init__(order_table(orders, 2), np.outer(self.lags, [0, 1]), dim)
 
 
-def count_terms(
-    missing: np.ndarray | None, runs: np.ndarray, shifts: np.ndarray, part: Part
-) -> None:
-    """Count the samples, and the terms of each pattern of `shifts` that touch no gap."""
-    if missing is None:
+def count_terms(gappy: np.ndarray | None, runs: np.ndarray, shifts: np.ndarray, part: Part) -> None:
+    """Count the samples, and the terms of each pattern of `shifts`, that are not NaN in `gappy`."""
+    if gappy is None:
         np.add.at(part.samples, runs[:, 2], runs[:, 1] - runs[:, 0])
         part.counts[:] = part.samples[:, None]
-    else:
-        known = np.logical_not(missing).view(np.uint8)
-        kernels.add_counts(known, runs, np.zeros((1, 1), np.int64), part.samples.reshape(-1, 1))
-        kernels.add_counts(known, runs, shifts, part.counts)
+        return
+    bits = np.packbits(gappy == gappy, bitorder="little")
+    known = np.zeros(bits.size // 8 + 2, "<u8")
+    known.view(np.uint8)[: bits.size] = bits
+    known = known.astype(np.uint64, copy=False)
+    kernels.add_counts(known, runs, np.zeros((1, 1), np.int64), part.samples.reshape(-1, 1))
+    kernels.add_counts(known, runs, shifts, part.counts)
 
 
-def _raise(values: np.ndarray, power: float, out: np.ndarray) -> None:
-    if power == 1:
-        out[:] = values
-    elif power == 0.5:
-        np.sqrt(values, out=out)
-    elif power in (2, 3, 4):
-        np.square(values, out=out)
-        if power > 2:
-            out *= values if power == 3 else out
-    else:
-        np.power(values, power, out=out)
+def _couples(seconds: np.ndarray) -> np.ndarray:
+    """The orders in twos that share their second power. One that is left over stands twice."""
+    couples = []
+    for power in np.unique(seconds):
+        orders = np.flatnonzero(seconds == power)
+        couples += [orders[i : i + 2][[0, -1]] for i in range(0, len(orders), 2)]
+    return np.array(couples, np.int64)

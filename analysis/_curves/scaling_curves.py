@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .arguments import default_lags
-from .datasets import axis_coords, check_zeros, curve_dataset, require_terms
+from .datasets import axis_coords, check_range, check_zeros, curve_dataset, require_terms
 from .moments import Coarse, Increments
 from .record import Dim, Keep, as_record
 from .scan import scan_kept
@@ -60,6 +60,7 @@ def coarse_moments(
     groups = [sums for (sums,) in scan_kept(record, [measure], blocks=blocks, workers=workers)]
     require_terms(groups, "scales")
     check_zeros(groups, measure.orders, "the mean of a window")
+    check_range(groups)
     coords = {"order": measure.orders} | axis_coords(record, None, "scale", measure.scales)
     variables: dict[str, Any] = {
         "moment": ("coarse-grained moment", lambda sums: sums.unnormalised().curve()),
@@ -115,6 +116,7 @@ def structure_functions(
     groups = [sums for (sums,) in scan_kept(record, [measure], blocks=blocks, workers=workers)]
     require_terms(groups, "lags")
     check_zeros(groups, measure.orders, "an increment")
+    check_range(groups)
     coords = {"order": measure.orders} | axis_coords(record, None, "lag", measure.lags)
 
     def half(get: Callable[[Sums], np.ndarray], which: int) -> Callable[[Sums], np.ndarray]:

@@ -22,6 +22,10 @@ from .tiles import Box, Halo, Layout, Reader, Tile, box_shape, slices, split, wi
 Parts = dict[tuple[int, tuple[int, ...]], Any]
 
 _BATCH = 64
+# In samples.
+_USUAL_READ = 2**22
+_LARGEST_READ = 2**25
+_SHORTEST_STRETCH = 4096
 
 
 class Measure(Protocol):
@@ -179,8 +183,8 @@ def _plan(record: Record, measures: Sequence[Measure], blocks: int) -> Plan:
 def _scan_lazy(record: Record, plan: Plan, threads: int, description: str) -> Parts:
     halo, shape = plan.halo, record.shape
     # A file is read fastest in long stretches of its last dimension.
-    least = [1] * (len(shape) - 1) + [4096]
-    boxes = split(_whole(record), box_shape(shape, halo, least, usual=2**22, most=2**25))
+    least = [1] * (len(shape) - 1) + [_SHORTEST_STRETCH]
+    boxes = split(_whole(record), box_shape(shape, halo, least, _USUAL_READ, _LARGEST_READ))
     largest = max(math.prod(b - a for a, b in widen(box, halo, shape)) for box in boxes)
     require_memory(
         2 * largest * record.array.dtype.itemsize * min(threads, len(boxes)),

@@ -48,10 +48,10 @@ class Summing(ABC):
 
     @abstractmethod
     def add(self, tile: Tile, runs: np.ndarray, complete: bool, part: Part) -> None:
-        """Add to `part` the terms that start in `runs`. A `complete` tile holds no NaN."""
+        """Add to `part`, in its units, the terms that start in `runs`. `complete` means no NaN."""
 
     def measure(self, tile: Tile) -> Part:
-        values = tile.values
+        values = tile.view
         smallest, largest = float(values.min()), float(values.max())
         complete = not math.isnan(largest)
         if not complete:
@@ -69,8 +69,7 @@ class Summing(ABC):
         if size == 0:
             size = abs(largest) * 2.0**-52
         exponent = min(max(math.frexp(size)[1], _NO_UNIT), 1000) if size > 0 else _NO_UNIT
-        zeros = int(np.count_nonzero(tile.core == 0)) if smallest <= 0 else 0
-        values *= 2.0**-exponent
+        zeros = int(np.count_nonzero(tile.view[tile.core_index] == 0)) if smallest <= 0 else 0
         blocks, runs = tile.runs()
         part = self._empty(blocks, exponent, smallest, largest)
         if smallest <= largest:

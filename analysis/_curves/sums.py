@@ -81,8 +81,7 @@ class Sums:
 
     def curve(self, weights: np.ndarray | None = None) -> np.ndarray:
         """The curve (…, order, lag), with each block counted `weights` (…, block) times."""
-        with np.errstate(all="ignore"):
-            return self._scaled_curve(*self._totals(weights)) * self._scale()
+        return self._in_data_units(self._scaled_curve(*self._totals(weights)))
 
     def log_curve(self, weights: np.ndarray | None = None) -> np.ndarray:
         """ln |curve|, which is finite even where the curve is beyond the range of a float."""
@@ -108,7 +107,7 @@ class Sums:
             replicates = sums._left_out()
             size = np.abs(replicates).max(axis=0)
             spread = np.std(replicates / np.where(size > 0, size, 1), axis=0) * size
-            return spread * np.sqrt(sums.blocks - 1) * self._scale()
+            return self._in_data_units(spread * np.sqrt(sums.blocks - 1))
 
     def largest_share(self, blocks: int = 1) -> np.ndarray:
         """The share of each sum (order, lag) that its largest few blocks carry."""
@@ -155,10 +154,14 @@ class Sums:
 
     def _dimension(self) -> np.ndarray:
         """The power of the data's units in the curve: (order, 1)."""
-        return np.round(self.degrees - self.exponents @ self.powers, 12)[:, None]
+        dimension = (self.degrees - self.exponents @ self.powers)[:, None]
+        return np.where(np.abs(dimension) < 1e-12, 0, dimension)
 
-    def _scale(self) -> np.ndarray:
-        return self.unit ** self._dimension()
+    def _in_data_units(self, scaled: np.ndarray) -> np.ndarray:
+        # In two halves, since the factor alone may be beyond the range of a float.
+        with np.errstate(all="ignore"):
+            half = self.unit ** (self._dimension() / 2)
+            return scaled * half * half
 
     def _logarithm(self, scaled: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

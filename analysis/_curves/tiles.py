@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,29 +17,34 @@ Box = tuple[tuple[int, int], ...]
 Halo = tuple[tuple[int, int], ...]
 Reader = Callable[[Box], np.ndarray]
 
+# In samples. A usual tile is long enough for its kernel to outlast the Python around it.
+_USUAL_TILE = 2**18
+_LARGEST_TILE = 2**22
+
 
 def box_shape(
     shape: Sequence[int], halo: Halo, least: Sequence[int], usual: int, most: int
 ) -> list[int]:
     """Sides for boxes of about `usual` samples, filled from the last dimension.
 
-    A wide halo makes them larger, up to `most` samples, so that it is not most of the work.
+    A wide halo makes them larger, so that it is not most of the work, while a box with its halo
+    stays under `most` samples.
     """
     widths = [before + after for before, after in halo]
 
     def volume(sides: Sequence[int]) -> int:
-        return math.prod(side + width for side, width in zip(sides, widths, strict=True))
+        return math.prod(map(min, shape, map(operator.add, sides, widths)))
 
     for multiple in (8, 4, 2, 1, 0.5):
         sides = [
             min(size, max(floor, int(multiple * width)))
             for size, floor, width in zip(shape, least, widths, strict=True)
         ]
-        if volume(sides) <= (most if multiple < 8 else 2 * usual):
+        if volume(sides) <= most:
             break
     for axis in reversed(range(len(sides))):
-        room = usual * (sides[axis] + widths[axis]) // volume(sides)
-        sides[axis] = min(shape[axis], max(sides[axis], room))
+        growth = min(usual / math.prod(sides), most / volume(sides))
+        sides[axis] = min(shape[axis], max(sides[axis], int(sides[axis] * growth)))
     return sides
 
 
@@ -91,7 +97,7 @@ class Layout:
         least = [16 if axis == last else 1 for axis in self.axes]
         extent = [box[axis][1] - box[axis][0] for axis in self.axes]
         halo = tuple(self.halo[axis] for axis in self.axes)
-        sides = box_shape(extent, halo, least, usual=2**16, most=2**22)
+        sides = box_shape(extent, halo, least, _USUAL_TILE, _LARGEST_TILE)
         return split(box, [sides[self.axes.index(axis)] for axis in range(last + 1)])
 
     def load(self, box: Box, read: Reader) -> Iterator[tuple[tuple[int, ...], "Tile"]]:
@@ -106,27 +112,37 @@ class Layout:
         shape = [whole[axis][1] - whole[axis][0] for axis in free]
         target = tuple(slices(inside, whole)[axis] for axis in free)
         for index in np.ndindex(source.shape[: len(self.kept)]):
-            values = np.empty(shape) if inside == whole else np.full(shape, np.nan)
             part = source[index]
-            values[target] = part
-            if np.ma.is_masked(part):
-                values[target][np.ma.getmaskarray(part)] = np.nan
+            if np.ma.isMaskedArray(part):
+                part = np.ma.filled(part.astype(np.float64), np.nan)
+            if inside == whole:
+                values = np.require(part, np.float64, "CAE")
+            else:
+                values = np.full(shape, np.nan)
+                values[target] = part
+            values = values.reshape(-1, *shape[len(self.pooled) :])
+            values.flags.writeable = False
             group = tuple(box[axis][0] + i for axis, i in zip(self.kept, index, strict=True))
-            yield group, Tile(values.reshape(-1, *shape[len(self.pooled) :]), box, self)
+            yield group, Tile(values, box, self)
 
 
 @dataclass(frozen=True, eq=False)
 class Tile:
     """Rows × samples in float64, halo included. Gaps, and all beyond the record, are NaN.
 
-    The cores of the tiles cover the record once. `values` is the tile's own, and may be changed.
-    A measure along several dimensions has an axis for each; `start`, `size` and `before` then
-    describe the last.
+    The cores of the tiles cover the record once. A measure along several dimensions has an axis
+    for each; `start`, `size` and `before` then describe the last.
     """
 
-    values: np.ndarray
+    #: The values, read-only: they may be the record's own memory.
+    view: np.ndarray
     box: Box
     layout: Layout
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """A copy of `view` that may be changed."""
+        return self.view.copy()
 
     @property
     def start(self) -> int:
@@ -144,10 +160,14 @@ class Tile:
         return self.layout.halo[self.layout.along[-1]][0]
 
     @property
-    def core(self) -> np.ndarray:
-        """The values without the halo."""
+    def core_index(self) -> tuple[slice, ...]:
         spans = [(self.layout.halo[axis][0], self.box[axis]) for axis in self.layout.along]
-        return self.values[:, *(slice(skip, skip + b - a) for skip, (a, b) in spans)]
+        return slice(None), *(slice(skip, skip + b - a) for skip, (a, b) in spans)
+
+    @property
+    def core(self) -> np.ndarray:
+        """`values` without the halo."""
+        return self.values[self.core_index]
 
     @property
     def rows(self) -> np.ndarray:
