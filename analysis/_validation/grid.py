@@ -1,0 +1,125 @@
+"""The grid on which a field lies, and how far a model's correlation reaches on it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import sifield
+from sifield._errors import InputError, positive
+
+from .._curves import Record, as_record, log_lags
+
+_SHORTEST = 16
+_FARTHEST = 2**40
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Independent `members`, each with so many samples along "t", "x" or both."""
+
+    sizes: dict[str, int]
+    steps: dict[str, float]
+    members: int = 1
+
+    @property
+    def points(self) -> int:
+        return self.members * math.prod(self.sizes.values())
+
+    def place(self, lags: dict[str, Any]) -> dict[str, Any]:
+        """Offsets in samples as the physical ``dx`` and ``dt`` of `SIField.two_point`."""
+        return {f"d{dim}": lag * self.steps[dim] for dim, lag in lags.items()}
+
+
+def on_model_axes(data: Any) -> Record:
+    """`data` with the names "t" and "x" for the dimensions along which it is correlated."""
+    record = as_record(data)
+    long = [dim for dim, size in record.sizes.items() if size > 1 and record.is_continuous(dim)]
+    if not long:
+        raise InputError(f"the field has no samples along t or x: its sizes are {record.sizes}")
+    if set(long) <= {"t", "x"}:
+        return record
+    names = {"time": "t"} if "time" in long else {}
+    if len(long) <= 2 and all(dim.startswith("dim_") for dim in long):
+        names = dict(zip(long, "tx", strict=False))
+    elif len(long) == 1:
+        names = {long[0]: "x" if long[0] in ("y", "z") else "t"}
+    renamed = [names.get(dim, dim) for dim in long]
+    if record.labels is None or set(renamed) - {"t", "x"} or set(names.values()) & {*record.dims}:
+        raise InputError(
+            f"the field has the dimensions {record.dims} and a model has only t and x: rename "
+            'them, select one index of the others, or call independent members "realisation"'
+        )
+    return as_record(record.labels.rename(names))
+
+
+def grid_of(record: Record, model: sifield.SIField, dx: float | None, dt: float | None) -> Grid:
+    """The steps are those given, or else the field's own, or else the model's defaults."""
+    sizes = {dim: record.sizes[dim] for dim in "tx" if record.sizes.get(dim, 1) > 1}
+    if max(sizes.values()) < _SHORTEST:
+        raise InputError(
+            f"the record is too short: it has {max(sizes.values())} samples in a row, and a "
+            f"validation needs at least {_SHORTEST}"
+        )
+    given = {"x": dx, "t": dt}
+    steps = dict(zip("xt", model._steps, strict=True))
+    for dim in sizes:
+        if given[dim] is not None:
+            steps[dim] = positive(f"d{dim}", given[dim])
+        elif has_step(record, dim):
+            steps[dim] = record.step(dim)
+    members = math.prod(record.shape) // math.prod(sizes.values())
+    return Grid(sizes, {dim: steps[dim] for dim in sizes}, members)
+
+
+def has_step(record: Record, dim: str) -> bool:
+    return record.step_units(dim) not in ("samples", "1")
+
+
+class Geometry:
+    """What the ambit set alone says about correlation on a grid. It only sizes the test."""
+
+    def __init__(self, model: sifield.SIField, grid: Grid) -> None:
+        self._model, self._grid = model, grid
+        noise = sifield.Gaussian(variance=1 / model.ambit.volume)
+        self._unit_field = sifield.SIField(noise, model.ambit)
+        lags = log_lags(1, _FARTHEST)
+        #: The lag in samples along each dimension at which the correlation has gone.
+        self.reach = {}
+        for dim in grid.sizes:
+            correlated = np.flatnonzero(self._overlap({dim: lags[:-1]}) > 1e-3)
+            self.reach[dim] = int(lags[correlated[-1] + 1]) if correlated.size else 1
+
+    def _overlap(self, lags: dict[str, np.ndarray]) -> np.ndarray:
+        return np.log(self._unit_field.two_point(**self._grid.place(lags)))
+
+    def lengths(self, grid: Grid) -> float:
+        """The correlation lengths, or areas, that `grid` holds."""
+        along = (max(1, size / self.reach[dim]) for dim, size in grid.sizes.items())
+        return grid.members * math.prod(along)
+
+    def log_variance(self, order: float) -> float:
+        """ln(E ε²ⁿ / (E εⁿ)²), which is infinite where that moment does not exist."""
+        try:
+            moments = [self._model.log_moment([(0, 0)], [n]) for n in (order, 2 * order)]
+        except InputError:
+            return math.inf
+        return moments[1] - 2 * moments[0]
+
+    def relative_variance(self, order: float, grid: Grid) -> float:
+        """Roughly, the variance of the mean of εⁿ over `grid`, over the square of that mean."""
+        log_variance = self.log_variance(order)
+        if log_variance > 100:
+            return math.inf
+        lags, weights = {}, []
+        for axis, (dim, size) in enumerate(grid.sizes.items()):
+            # In a plane a mean flow carries the correlation beyond the reach along x.
+            ahead = log_lags(1, size, per_octave=2)
+            both = np.r_[-ahead[::-1], 0, ahead]
+            lags[dim] = both.reshape([-1] + [1] * (len(grid.sizes) - 1 - axis))
+            weights.append(np.gradient(both) * (1 - np.abs(both) / size) / size)
+        total = np.expm1(log_variance * self._overlap(lags))
+        for weight in weights:
+            total = weight @ total
+        return float(total) / grid.members

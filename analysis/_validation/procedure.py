@@ -1,0 +1,239 @@
+"""The Monte Carlo test: is the field further from the closed forms than true fields are?
+
+Simulated fields give only the scatter. Each is compared with the pool of the others and the data
+with the closed forms, so a fault that the data shares with the simulator is still found.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+import sifield
+from sifield._errors import InputError
+from sifield._progress import track
+from sifield._random import stream
+
+from .._curves import as_record, scan_kept
+from .grid import Geometry, Grid
+from .statistics import Moments, Statistic, Statistics
+
+# A simulated field stands in for a larger record once it holds this many correlation lengths or
+# areas, and this many points. Past the third figure it makes do with fewer lengths.
+_LENGTHS, _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 64, 2**14, 2**20, 2**24
+# The mean of a moment obeys the √N law only where its relative variance is below about this.
+_TAME = 0.25
+# So many true fields that lie further out than the data settle a pass.
+_SETTLED = 3
+# A lag at which gaps leave a smaller share of the terms is not tested.
+_LEAST_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A measured statistic beside its closed form. Points that gaps rule out are left out."""
+
+    statistic: Statistic
+    at: np.ndarray
+    measured: np.ndarray
+    expected: np.ndarray
+    #: The root-mean-square departure of true fields of the data's size.
+    scatter: np.ndarray
+    #: The departure beyond the allowance, in units of the scatter.
+    deviation: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    comparisons: list[Comparison]
+    #: The largest deviation of each simulated field, over all the statistics.
+    true_scores: np.ndarray
+
+    @property
+    def score(self) -> float:
+        return max(float(np.abs(item.deviation).max()) for item in self.comparisons)
+
+    def p_value(self, score: float) -> float:
+        return (1 + int(np.sum(self.true_scores >= score))) / (1 + self.true_scores.size)
+
+
+class Procedure:
+    """The test of one model on one grid."""
+
+    def __init__(self, model: sifield.SIField, grid: Grid) -> None:
+        self.model, self.grid = model, grid
+        self.geometry = geometry = Geometry(model, grid)
+        self.small = _stand_in(grid, geometry)
+
+        def is_tame(order: float) -> bool:
+            if self.small == grid:
+                return geometry.log_variance(order / 2) < 3
+            return geometry.relative_variance(order, self.small) < _TAME
+
+        orders = (2.0**-k for k in range(1, 12))
+        order = next((p for p in orders if geometry.log_variance(p) < 1 and is_tame(2 * p)), None)
+        if order is None or geometry.log_variance(order) < 1e-10:
+            raise InputError(
+                f"the model's ln ε has {'too much' if order is None else 'almost no'} variance "
+                "for its moments to be measured: check the intensity of its basis"
+            )
+        self.second_order = order == 0.5 and bool(is_tame(2.0))
+        self.statistics = Statistics(model, geometry, self.small, order, self.second_order)
+        self.probes = self.statistics.probes
+
+    def simulate(self, fields: int, seed: int, workers: int | None = None) -> list[Moments]:
+        """The moments (field, …) that each probe finds in so many true fields."""
+        grid = self.small
+        sizes = {f"n{dim}": size for dim, size in grid.sizes.items()}
+        batch = max(1, 2 * _USUAL_POINTS // grid.points)
+        starts = range(0, fields, batch)
+        probes = [replace(probe, may_be_constant=True) for probe in self.probes]
+        found = []
+        for start in track(starts, "Simulating true fields", len(starts)):
+            count = min(batch, fields - start)
+            values = self.model.simulate(
+                **sizes,
+                **grid.place(dict.fromkeys(grid.sizes, 1)),
+                realisations=count * grid.members,
+                rng=stream(seed, start),
+                workers=workers,
+            ).values.reshape(count, grid.members, *grid.sizes.values())
+            record = as_record(xr.DataArray(values, dims=("field", "record", *grid.sizes)), keep=0)
+            found += scan_kept(record, probes, blocks=1, workers=workers)
+        return [
+            Moments(*map(np.array, zip(*each, strict=True))) for each in zip(*found, strict=True)
+        ]
+
+    def stages(self, false_alarm_rate: float) -> list[int]:
+        """The numbers of true fields at which to look whether a pass is settled."""
+        cheap = self.small.points <= _USUAL_POINTS // 8
+        last = math.ceil((2 if cheap else 1) / false_alarm_rate - 1e-9) - 1
+        first = 40 if cheap else 20
+        return [n for k in range(20) if (n := first * 2**k - 1) < 0.7 * last] + [max(last, 19)]
+
+    def run(
+        self,
+        measured: list[Moments],
+        *,
+        false_alarm_rate: float,
+        covariance_error: float,
+        seed: int,
+        workers: int | None,
+    ) -> Outcome:
+        """Compare with ever more true fields. Stopping early for a pass adds no false alarm."""
+        true: list[Moments] = []
+        done = 0
+        for stage in self.stages(false_alarm_rate):
+            more = self.simulate(stage - done, int(stream(seed, stage).integers(2**63)), workers)
+            if true:
+                more = [
+                    Moments(*map(np.concatenate, zip(old, new, strict=True)))
+                    for old, new in zip(true, more, strict=True)
+                ]
+            true, done = more, stage
+            outcome = self.compare(measured, true, covariance_error)
+            p_value = outcome.p_value(outcome.score)
+            if p_value > max(_SETTLED / (done + 1), 2 * false_alarm_rate):
+                break
+        return outcome
+
+    @cached_property
+    def _edge_factor(self) -> float:
+        """A small window cuts off some correlation, so it understates N times the variance."""
+        cut = {
+            dim: size - self.statistics.longest[dim] * (size < self.grid.sizes[dim])
+            for dim, size in self.small.sizes.items()
+        }
+        whole, part = (
+            grid.points * self.geometry.relative_variance(2**-12, grid)
+            for grid in (self.grid, replace(self.small, sizes=cut))
+        )
+        return max(1.0, whole / part) if part > 0 else 1.0
+
+    def compare(
+        self, measured: list[Moments], true: list[Moments], covariance_error: float = 0.0
+    ) -> Outcome:
+        """Rank the data among true fields by its largest deviation."""
+        comparisons, scores = [], np.zeros(len(true[0].logs))
+        for statistic in self.statistics.curves:
+            index = self.probes.index(statistic.probe)
+            data, fields, formula = measured[index], true[index], statistic.formula
+            terms = data.counts / fields.counts[0]
+            # Without gaps, the terms are in about the proportion of the samples.
+            share = terms * self.small.points / data.samples
+            used = (share >= _LEAST_SHARE)[statistic.columns]
+            if not used.any():
+                continue
+            with np.errstate(all="ignore"):
+                value, expected = formula(data.logs), formula(statistic.probe.exact)
+                pooled = formula(_pool_of_others(fields.logs, statistic.probe.exact))
+                factor = np.sqrt(self._edge_factor / terms[statistic.columns])
+                departures = _finite(formula(fields.logs) - pooled) * factor
+                departure = _finite(value - expected)
+            allowance = statistic.allowance(covariance_error)
+            departure -= np.clip(departure, -allowance, allowance)
+            # The data counts as one of the fields, so that under the model all are exchangeable.
+            everyone = np.vstack([departure, departures])[:, used]
+            squares = everyone**2
+            others = (1 - np.eye(len(squares))) @ squares / (len(squares) - 1)
+            deviations = everyone / np.sqrt(others + 1e-24)
+            scores = np.maximum(scores, np.abs(deviations[1:]).max(axis=1))
+            comparisons.append(
+                Comparison(
+                    statistic,
+                    statistic.at[used],
+                    value[used],
+                    expected[used],
+                    np.sqrt(others[0]),
+                    deviations[0],
+                )
+            )
+        if not any(item.statistic.check == "increments" for item in comparisons):
+            raise InputError(
+                "gaps leave too few pairs of samples to test: pass a stretch with fewer NaNs"
+            )
+        return Outcome(comparisons, scores)
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    """0/0, as in the shape of a constant field, is no departure; ln 0 is a large one."""
+    return np.clip(np.nan_to_num(values), -1e6, 1e6)
+
+
+def _pool_of_others(logs: np.ndarray, near: np.ndarray) -> np.ndarray:
+    """For each field, ln of the mean moment of all the others."""
+    ratios = np.exp(logs - near)
+    return near + np.log(np.tensordot(1 - np.eye(len(logs)), ratios, 1) / (len(logs) - 1))
+
+
+def _stand_in(grid: Grid, geometry: Geometry) -> Grid:
+    """The grid of the simulated fields: the data's own, or a part from which √N scaling holds."""
+
+    def part(lengths: float) -> Grid:
+        sizes = {
+            dim: min(size, max(8, math.ceil(lengths * geometry.reach[dim])))
+            for dim, size in grid.sizes.items()
+        }
+        return Grid(sizes, grid.steps)
+
+    def is_enough(small: Grid) -> bool:
+        return small.points >= _FEWEST_POINTS and geometry.lengths(small) >= _LENGTHS
+
+    plane = len(grid.sizes) == 2
+    lengths = 2.0 if plane else 8.0
+    while part(lengths).points > _MOST_POINTS:
+        lengths /= 2
+    while not is_enough(small := part(lengths)):
+        larger = part(2 * lengths)
+        if larger == small and small.sizes == grid.sizes:
+            break
+        if larger.points > _USUAL_POINTS * (1 if plane else 4):
+            return small
+        lengths *= 2
+    while not is_enough(small) and small.members < grid.members:
+        if 2 * small.points > _USUAL_POINTS:
+            break
+        small = replace(small, members=min(grid.members, 2 * small.members))
+    return small

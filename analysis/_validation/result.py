@@ -1,0 +1,240 @@
+"""The verdict of a validation, with its checks."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+import sifield
+from sifield._files import PathLike
+
+from .._exponents import Estimate
+
+#: What each check tests, in the order of the table.
+DESCRIPTIONS = {
+    "mean": "level of the field",
+    "increments": "growth of the increments with the lag",
+    "shape": "shape of the basis",
+    "correlator": "two-point correlator",
+    "mixed": "increments across space and time",
+    "three-point": "three-point correlator",
+    "coarse": "second coarse-grained moment",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check:
+    """One family of curves, measured and compared with its closed form.
+
+    Attributes
+    ----------
+    name : str
+        Such as ``"increments"``.
+    passed : bool
+    p_value : float
+        The share of true fields that lie as far out in any check at all.
+    curves : dict of str to xarray.Dataset
+        For each curve, ``measured`` and ``expected``; the band from ``low`` to ``high`` of two
+        standard deviations of true fields; and the ``deviation`` in such standard deviations.
+    """
+
+    name: str
+    passed: bool
+    p_value: float
+    curves: dict[str, xr.Dataset]
+
+    @property
+    def description(self) -> str:
+        return DESCRIPTIONS[self.name]
+
+    @property
+    def worst(self) -> dict[str, Any]:
+        """The point that lies furthest from its closed form."""
+        label = max(self.curves, key=lambda name: np.abs(self.curves[name].deviation.values).max())
+        curve = self.curves[label]
+        ((axis, at),) = curve.coords.items()
+        index = int(np.abs(curve.deviation.values).argmax())
+        names = ("measured", "expected", "deviation")
+        values = {name: plain(curve[name].values[index]) for name in names}
+        return {"curve": label, "axis": axis, "at": at.values[index].item(), **values}
+
+    def row(self) -> list[str]:
+        worst = self.worst
+        return [
+            self.name,
+            "pass" if self.passed else "FAIL",
+            f"{worst['curve']}, {worst['axis']} {worst['at']:g}",
+            *("–" if worst[n] is None else f"{worst[n]:.5g}" for n in ("measured", "expected")),
+            f"{worst['deviation']:+.1f}" if abs(worst["deviation"]) < 1e4 else "over 9999",
+            f"{self.p_value:.3f}",
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        curves = {
+            label: {
+                str(name): [plain(v) for v in item.values] for name, item in c.variables.items()
+            }
+            for label, c in self.curves.items()
+        }
+        verdict = {"passed": self.passed, "p_value": self.p_value}
+        return {"description": self.description, **verdict, "worst": self.worst, "curves": curves}
+
+    def __repr__(self) -> str:
+        return f"<Check {self.name}: {'passed' if self.passed else 'failed'}, p={self.p_value:.3g}>"
+
+
+class Exponent(NamedTuple):
+    """A measured exponent beside the model's."""
+
+    estimate: Estimate
+    expected: float
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+    def __str__(self) -> str:
+        lines = [self.header, *self.rows] if any(self.header) else self.rows
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        text = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return "\n  ".join([self.title, *text])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """What :func:`validate` found. Print it for the tables. It is true if the field passed.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether every check passed.
+    false_alarm_rate : float
+        At most this share of true fields fail.
+    p_value : float
+        The share of true fields that lie as far from the closed forms. It is no smaller than one
+        over the number of `simulations`.
+    checks : dict of str to Check
+        Each has ``passed``, ``p_value``, its ``curves`` and their ``worst`` point.
+    exponents : dict of str to (Estimate, float)
+        For a multiscaling model, the measured ``estimate`` of τ, ξ and μ and the ``expected``
+        value, under names such as ``"tau(1,1)"``. They are shown, and not part of the verdict.
+    detectable : dict of str to float
+        About the smallest relative errors in ``"tau2"`` (the intensity of the basis) and in the
+        ``"mean"`` that would have made this record fail.
+    warnings : list of dict
+        A ``code`` and a ``message`` for each thing that limits the verdict.
+    model : SIField
+    record : dict
+        The ``sizes`` and ``steps`` of the field, its ``members``, its ``missing`` samples, and
+        the ``correlation_lengths`` (or areas) that it holds.
+    simulations : int
+        The number of true fields that gave the scatter.
+    seed : int
+        Pass it as ``rng`` to get the same true fields.
+
+    Examples
+    --------
+    >>> import sifield
+    >>> from sifield import analysis
+    >>> model = sifield.multiscaling(tau2=0.2, scale_ratio=32)
+    >>> result = analysis.validate(2 * model.simulate(nt=20_000, rng=1), model)
+    >>> result.checks["mean"].passed, result.checks["increments"].passed
+    (False, True)
+    """
+
+    passed: bool
+    false_alarm_rate: float
+    p_value: float
+    checks: dict[str, Check]
+    exponents: dict[str, Exponent]
+    detectable: dict[str, float]
+    warnings: list[dict[str, str]]
+    model: sifield.SIField
+    record: dict[str, Any]
+    simulations: int
+    seed: int
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    @property
+    def verdict(self) -> str:
+        """The outcome in two sentences."""
+        rate = f"{100 * self.false_alarm_rate:g}% of true fields"
+        failed = [name for name, check in self.checks.items() if not check.passed]
+        if failed:
+            return (
+                f"FAILED: the field departs from the model in {', '.join(failed)}. "
+                f"At most {rate} fail."
+            )
+        return (
+            f"PASSED: the field agrees with the model, in a test that at most {rate} fail. An "
+            f"error of about {percent(self.detectable['tau2'])} in τ(2) or "
+            f"{percent(self.detectable['mean'])} in the mean would have been seen."
+        )
+
+    def tables(self) -> list[Table]:
+        """The checks and the exponents, each as a title, a header and rows of text."""
+        header = ["check", "", "worst point", "measured", "closed form", "off by σ", "p"]
+        tables = [Table("Checks", header, [check.row() for check in self.checks.values()])]
+        rows = [
+            [
+                estimate.symbol,
+                f"{estimate.value:.4f}",
+                "{:.4f} to {:.4f}".format(*estimate.interval),
+                f"{expected:.4f}",
+                "" if estimate.reliable else "not reliable",
+            ]
+            for estimate, expected in self.exponents.values()
+        ]
+        if rows:
+            first, last = next(iter(self.exponents.values())).estimate.fit_range
+            header = ["exponent", "measured", "95% interval", "closed form", ""]
+            tables.append(Table(f"Exponents over lags {first} to {last}", header, rows))
+        return tables
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything as plain data for JSON, with None for what is not finite."""
+        return {
+            "passed": self.passed,
+            "verdict": self.verdict,
+            "false_alarm_rate": self.false_alarm_rate,
+            "p_value": self.p_value,
+            "simulations": self.simulations,
+            "seed": self.seed,
+            "record": self.record,
+            "detectable": {name: plain(value) for name, value in self.detectable.items()},
+            "checks": {name: check.to_dict() for name, check in self.checks.items()},
+            "exponents": {
+                name: estimate.to_dict() | {"expected": expected}
+                for name, (estimate, expected) in self.exponents.items()
+            },
+            "warnings": self.warnings,
+        }
+
+    def save_figure(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Draw each check against its closed form, to a file such as a PNG, PDF or SVG."""
+        from ..plot._models import save_validation
+
+        save_validation(self, path, overwrite)
+
+    def __repr__(self) -> str:
+        return report(self.verdict, self.tables(), self.warnings)
+
+
+def report(verdict: str, tables: list[Table], warnings: list[dict[str, str]]) -> str:
+    notes = [f"Warning: {warning['message']}" for warning in warnings]
+    return "\n\n".join([verdict, *map(str, tables), *notes])
+
+
+def plain(value: Any) -> Any:
+    """A NumPy number as a Python one, or None if it is not finite."""
+    return np.asarray(value).item() if math.isfinite(value) else None
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.995 else f"{100 * min(share, 99):.0f}%"

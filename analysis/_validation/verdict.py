@@ -1,0 +1,286 @@
+"""From a field and a model to a verdict."""
+
+import math
+import os
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import sifield
+from sifield._errors import InputError, positive
+from sifield._random import Seed, resolve_seed
+
+from .._curves import Measure, Record, Tile, as_record, scan
+from .._exponents import BLOCKS, Plan, Survey
+from .grid import Grid, grid_of, has_step, on_model_axes
+from .procedure import Comparison, Outcome, Procedure
+from .result import DESCRIPTIONS, Check, Exponent, Validation, percent
+
+_EXPONENTS = (("tau", (1, 1)), ("tau", (1, 2)), ("xi", (1, 1, 1)), ("mu", (2,)), ("mu", (3,)))
+# The limit of the test lies near 4 standard deviations; 2 more are passed 98 times in 100.
+_SURELY_SEEN = 6.0
+_FEW_LENGTHS, _BLUNT = 50, 0.15
+
+
+def validate(
+    field: Any,
+    model: Any = None,
+    *,
+    dx: float | None = None,
+    dt: float | None = None,
+    log: bool | None = None,
+    false_alarm_rate: float = 0.01,
+    covariance_error: float | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+) -> Validation:
+    """Test whether a field could have come from a model.
+
+    The field is read once. Its mean, increments, correlators and coarse-grained moments are
+    compared with the closed forms, and the scatter of each is taken from simulated fields.
+
+    Parameters
+    ----------
+    field : DataArray, Dataset or array
+        A series, a cut, a plane or an ensemble of them, in memory, on disk or in Dask, with NaN
+        in any gaps. A plain array has the axes (t), (t, x) or (realisation, t, x).
+    model : SIField or path, optional
+        By default, the model that the field holds.
+    dx, dt : float, optional
+        The steps in m and s. By default those of the field's coordinates; without coordinates,
+        those that ``model.simulate`` takes by default.
+    log : bool, optional
+        Whether the values are ln ε. By default, whether the field is named "log_dissipation".
+    false_alarm_rate : float
+        The largest share of true fields that may fail, from 0.001 to 0.2. A failing field costs
+        one or two simulations for each of its reciprocal.
+    covariance_error : float, optional
+        The error that the field's generator admits to in the covariance of ln ε, as a share of
+        the variance. That much is forgiven. By default, what the field's attributes state.
+    rng : int or numpy.random.Generator, optional
+        For the simulated fields. By default the seed is derived from the data, so that the same
+        field always gets the same verdict.
+    workers : int, optional
+        The number of threads. It does not change the result.
+
+    Returns
+    -------
+    Validation
+
+    Examples
+    --------
+    >>> import sifield
+    >>> from sifield import analysis
+    >>> series = sifield.multiscaling(tau2=0.2, scale_ratio=32).simulate(nt=20_000, rng=1)
+    >>> analysis.validate(series).passed
+    True
+    >>> analysis.validate(series, sifield.multiscaling(tau2=0.25, scale_ratio=32)).passed
+    False
+    """
+    if not 0.001 <= positive("false_alarm_rate", false_alarm_rate) <= 0.2:
+        raise InputError(f"false_alarm_rate must be from 0.001 to 0.2, not {false_alarm_rate:g}")
+    seed = None if rng is None else resolve_seed(rng)
+    record = on_model_axes(field)
+    model = _model_of(field, record, model)
+    grid = grid_of(record, model, dx, dt)
+    stated = record.attrs.get("covariance_error", 0.0)
+    stated = stated if covariance_error is None else covariance_error
+    covariance_error = positive("covariance_error", stated, zero=True)
+    procedure = Procedure(model, grid)
+
+    plan, wanted = _plan_exponents(record, model, grid)
+    measures: list[Any] = [*procedure.probes, *(plan.measures if plan else ())]
+    if log or (log is None and getattr(record.labels, "name", None) == "log_dissipation"):
+        measures = [_OfLogarithm(measure) for measure in measures]
+    results = scan(plan.record if plan else record, measures, blocks=BLOCKS, workers=workers)
+    measured, sums = results[: len(procedure.probes)], results[len(procedure.probes) :]
+
+    if seed is None:
+        # Rounded, so that the order of summation does not matter.
+        seed = zlib.crc32((np.round(measured[0].logs[:2], 5) + 0.0).tobytes())
+    outcome = procedure.run(
+        measured,
+        false_alarm_rate=false_alarm_rate,
+        covariance_error=covariance_error,
+        seed=seed,
+        workers=workers,
+    )
+    checks = _checks(outcome, false_alarm_rate)
+    samples = measured[0].samples
+    about = {
+        "sizes": grid.sizes,
+        "steps": grid.steps,
+        "members": grid.members,
+        "missing": grid.points - samples,
+        "correlation_lengths": procedure.geometry.lengths(grid) * samples / grid.points,
+    }
+    detectable = _detectable(outcome, covariance_error)
+    assumed = [d for d in grid.sizes if not has_step(record, d) and {"x": dx, "t": dt}[d] is None]
+    return Validation(
+        passed=all(check.passed for check in checks.values()),
+        false_alarm_rate=false_alarm_rate,
+        p_value=outcome.p_value(outcome.score),
+        checks=checks,
+        exponents=_exponents(Survey(plan, sums), wanted) if plan else {},
+        detectable=detectable,
+        warnings=_warnings(about, detectable, assumed, covariance_error),
+        model=model,
+        record=about,
+        simulations=outcome.true_scores.size,
+        seed=seed,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _OfLogarithm:
+    """A measure of ε, for a record of ln ε."""
+
+    inner: Measure
+
+    def halo(self, record: Record) -> Mapping[str, tuple[int, int]]:
+        return self.inner.halo(record)
+
+    def measure(self, tile: Tile) -> Any:
+        with np.errstate(over="ignore", under="ignore"):
+            np.exp(tile.values, out=tile.values)
+        return self.inner.measure(tile)
+
+    def combine(self, parts: Sequence[Any]) -> Any:
+        return self.inner.combine(parts)
+
+    def finish(self, part: Any, blocks: Any) -> Any:
+        return self.inner.finish(part, blocks)
+
+
+def _model_of(field: Any, record: Record, model: Any) -> sifield.SIField:
+    if model is None:
+        holders = (record.labels, field)
+        model = next((it for it in holders if "sifield_model" in getattr(it, "attrs", ())), None)
+        if model is None:
+            raise InputError(
+                "the field holds no model: pass one, such as sifield.multiscaling(tau2=0.2), or "
+                "on the command line --model FILE or --tau2 with its companions"
+            )
+    if isinstance(model, str | os.PathLike | xr.DataArray | xr.Dataset):
+        model = sifield.load_model(model)
+    if not isinstance(model, sifield.SIField):
+        raise InputError(
+            f"validation needs the model of a dissipation field (an SIField), not a "
+            f"{type(model).__name__}: make one with sifield.multiscaling or analysis.fit(...).model"
+        )
+    return model
+
+
+def _plan_exponents(
+    record: Record, model: sifield.SIField, grid: Grid
+) -> tuple[Plan | None, dict[tuple[str, tuple[int, ...]], float]]:
+    """The sums for those of τ, ξ and μ that exist, over the model's scaling range."""
+    if not isinstance(model, sifield.Multiscaling):
+        return None, {}
+    # A mean flow leaves the scaling along x alone, but not that at a fixed probe.
+    extents = {"x": model.length} | ({} if model.speed else {"t": model.duration})
+    ranges = {}
+    for dim in (dim for dim in extents if dim in grid.sizes):
+        large = extents[dim] / grid.steps[dim]
+        small, last = (
+            max(1.0, large / model.scale_ratio),
+            min(large / 2, grid.sizes[dim] / 8, 2**14),
+        )
+        ranges[dim] = round(small * min(max(last / small / 8, 1), 4)), round(last)
+    ranges = {dim: (first, last) for dim, (first, last) in ranges.items() if last >= 4 * first}
+    if not ranges:
+        return None, {}
+    dim = max(ranges, key=lambda dim: ranges[dim][1] / ranges[dim][0])
+    wanted = {
+        (kind, orders): getattr(model, kind)(*orders)
+        for kind, orders in _EXPONENTS
+        if model.basis.exists(sum(orders))
+    }
+    tau, xi, mu = ([o for k, o in wanted if k == kind] for kind in ("tau", "xi", "mu"))
+    along = as_record(record, dim)
+    return Plan(along, tau=tau, xi=xi, mu=[n for (n,) in mu], fit_range=ranges[dim]), wanted
+
+
+def _exponents(
+    survey: Survey, wanted: dict[tuple[str, tuple[int, ...]], float]
+) -> dict[str, Exponent]:
+    exponents = {}
+    for (kind, orders), expected in wanted.items():
+        try:
+            estimate = getattr(survey, kind)(*orders)
+        except InputError:  # Gaps leave too few lags. The verdict does not rest on exponents.
+            continue
+        exponents[estimate.name] = Exponent(estimate, expected)
+    return exponents
+
+
+def _checks(outcome: Outcome, false_alarm_rate: float) -> dict[str, Check]:
+    checks = {}
+    for name in DESCRIPTIONS:
+        items = [item for item in outcome.comparisons if item.statistic.check == name]
+        if items:
+            p_value = outcome.p_value(max(np.abs(item.deviation).max() for item in items))
+            curves = {item.statistic.label: _curve(item) for item in items}
+            checks[name] = Check(name, p_value > false_alarm_rate * (1 + 1e-9), p_value, curves)
+    return checks
+
+
+def _curve(item: Comparison) -> xr.Dataset:
+    axis = {"mean": "order", "coarse": "scale"}.get(item.statistic.check, "lag")
+    columns = {
+        "measured": item.measured,
+        "expected": item.expected,
+        "low": item.expected - 2 * item.scatter,
+        "high": item.expected + 2 * item.scatter,
+    }
+    if item.statistic.logarithmic:
+        with np.errstate(over="ignore"):
+            columns = {name: np.exp(values) for name, values in columns.items()}
+    columns["deviation"] = item.deviation
+    return xr.Dataset({name: (axis, values) for name, values in columns.items()}, {axis: item.at})
+
+
+def _detectable(outcome: Outcome, covariance_error: float) -> dict[str, float]:
+    """The increments are in proportion to the intensity of the basis, and so to τ(2)."""
+    least = {"increments": math.inf, "mean": math.inf}
+    for item in outcome.comparisons:
+        check = item.statistic.check
+        if check in least:
+            allowed = item.statistic.allowance(covariance_error)[
+                np.isin(item.statistic.at, item.at)
+            ]
+            seen = _SURELY_SEEN * item.scatter + allowed
+            shares = np.expm1(np.minimum(seen, 50)) if check == "mean" else seen / item.expected
+            least[check] = min(least[check], float(shares.min()))
+    return {"tau2": least["increments"], "mean": least["mean"]}
+
+
+def _warnings(
+    about: dict[str, Any], detectable: dict[str, float], assumed: list[str], covariance_error: float
+) -> list[dict[str, str]]:
+    found = {}
+    if detectable["tau2"] > _BLUNT:
+        found["low-power"] = (
+            f"a pass means little: with a record this short, or a generator this coarse, an error "
+            f"of up to {percent(detectable['tau2'])} in τ(2) could go unseen"
+        )
+    if about["correlation_lengths"] < _FEW_LENGTHS:
+        unit = "areas" if len(about["sizes"]) == 2 else "lengths"
+        found["few-lengths"] = (
+            f"the field holds about {max(about['correlation_lengths'], 1):.0f} correlation {unit}, "
+            f"so its large scales are barely tested: an error of up to "
+            f"{percent(detectable['mean'])} in the mean could go unseen"
+        )
+    if assumed:
+        steps = " and ".join(f"d{dim} = {about['steps'][dim]:.6g}" for dim in assumed)
+        found["steps-assumed"] = f"the field has no coordinates, so the model's {steps} was assumed"
+    if covariance_error > 1e-3:
+        found["stated-error"] = (
+            f"the generator's stated error, {percent(covariance_error)} of the variance of ln ε, "
+            "was forgiven"
+        )
+    return [{"code": code, "message": message} for code, message in found.items()]

@@ -1,0 +1,80 @@
+"""sifield fit"""
+
+from typing import Any
+
+import click
+
+from .._errors import InputError
+from .._files import check_output
+from .options import cluster, fit_range_option, json_option, overwrite_option, scheduler_option
+from .records import record_options, take_reading
+from .validate import figure_option, open_files, print_result, workers_option
+
+
+@click.command()
+@click.option("-o", "--output", metavar="FILE", help="Save the twin as model JSON.")
+@click.option("--viscosity", type=float, help="Kinematic viscosity in m²/s, for a velocity.")
+@click.option(
+    "--quantity",
+    type=click.Choice(["dissipation", "velocity"]),
+    help="What FILES hold.  [default: by their units, or a velocity with --viscosity]",
+)
+@click.option("--dim", metavar="NAME", help="Dimension to fit along.  [default: t]")
+@fit_range_option
+@click.option(
+    "--basis",
+    type=click.Choice(["gaussian", "stable", "nig", "poisson"], case_sensitive=False),
+    help="Fit only this family.  [default: the best of the four]",
+)
+@click.option(
+    "--correlator",
+    type=click.Choice(["power-law", "measured"]),
+    default="power-law",
+    show_default=True,
+    help="Make a multiscaling twin, or one that follows the measured correlator at all lags.",
+)
+@click.option(
+    "--tolerance",
+    default=0.05,
+    show_default=True,
+    help="The twin holds where its correlator is within this share of the record's.",
+)
+@figure_option
+@overwrite_option
+@json_option
+@workers_option
+@scheduler_option
+@record_options
+def fit(
+    output: str | None,
+    figure: str | None,
+    overwrite: bool,
+    as_json: bool,
+    scheduler: str | None,
+    **options: Any,
+) -> None:
+    """Fit a model to a velocity or dissipation record: its synthetic twin.
+
+    Several files form an ensemble.
+
+    \b
+      sifield fit probe.csv --viscosity 1.5e-5 -o model.json --figure twin.png
+      sifield simulate --model model.json --nt 1000000 -o twin.nc
+    """
+    import sifield
+
+    from ..plot._canvas import check_figure
+
+    if output is not None and check_output(output, overwrite).suffix.lower() != ".json":
+        raise InputError(f"a model is saved as JSON: end {output} with .json")
+    if figure is not None:
+        check_figure(figure, overwrite)
+    files, reading = take_reading(options)
+    with cluster(scheduler) as client:
+        record = open_files(files, reading, lazy=client is not None)
+        result = sifield.analysis.fit(record, **options)
+    if output is not None:
+        sifield.save(result.model, output, overwrite=overwrite)
+    if figure is not None:
+        result.save_figure(figure, overwrite=overwrite)
+    print_result(result, record, as_json, {"twin": output, "figure": figure})

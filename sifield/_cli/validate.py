@@ -1,0 +1,120 @@
+"""sifield validate"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._errors import InputError
+from .console import print_json, print_table
+from .options import (
+    cluster,
+    json_option,
+    model_options,
+    overwrite_option,
+    scheduler_option,
+    take_model,
+)
+from .records import record_options, take_reading
+
+figure_option = click.option("--figure", metavar="FILE", help="Save a figure: .png, .pdf or .svg.")
+workers_option = click.option("--workers", type=int, help="Threads.  [default: one for each core]")
+
+
+@click.command()
+@model_options
+@click.option("--dx", type=float, help="Step in m.  [default: the file's, or the model's]")
+@click.option("--dt", type=float, help="Step in s.  [default: the file's, or the model's]")
+@click.option("--log", is_flag=True, default=None, help="The values are ln ε.")
+@click.option(
+    "--false-alarm-rate",
+    default=0.01,
+    show_default=True,
+    help="Largest share of true fields that may fail.",
+)
+@click.option(
+    "--covariance-error",
+    type=float,
+    help="Forgive this error of the generator, as a share of the variance of ln ε.  "
+    "[default: what the file states]",
+)
+@click.option("--seed", type=int, help="Seed of the true fields.  [default: from the data]")
+@figure_option
+@overwrite_option
+@json_option
+@workers_option
+@scheduler_option
+@record_options
+def validate(
+    figure: str | None, overwrite: bool, as_json: bool, scheduler: str | None, **options: Any
+) -> None:
+    """Test a dissipation field against the closed forms of a model.
+
+    The model is the one that FILES hold, or that of --model, or of --tau2 and its companions.
+    Several files form an ensemble. The exit code is 0 if the field passes and 1 if it fails.
+
+    \b
+      sifield validate field.nc --figure checks.png
+      sifield validate theirs.npy --tau2 0.2 --scale-ratio 256
+    """
+    from sifield import analysis
+
+    from ..plot._canvas import check_figure
+
+    if figure is not None:
+        check_figure(figure, overwrite)
+    model = take_model(options)
+    files, reading = take_reading(options)
+    with cluster(scheduler) as client:
+        field = open_files(files, reading, lazy=client is not None, needs_rate=False)
+        result = analysis.validate(field, model, rng=options.pop("seed"), **options)
+    if figure is not None:
+        result.save_figure(figure, overwrite=overwrite)
+    print_result(result, field, as_json, {"figure": figure})
+    if not result.passed:
+        raise SystemExit(1)
+
+
+def open_files(
+    files: tuple[str, ...], reading: dict[str, Any], *, lazy: bool, needs_rate: bool = True
+) -> Any:
+    """Open one of our own fields as it was saved, or anything else as a record."""
+    import sifield
+
+    chunks = "auto" if lazy else None
+    path = Path(files[0])
+    if len(files) == 1 and path.suffix.lower() in (".nc", ".zarr") and not reading:
+        field = sifield.open_field(path, chunks=chunks) if not set("*?[") & {*files[0]} else None
+        if field is not None and ("sifield_model" in field.attrs or path.is_dir()):
+            return field
+    try:
+        return sifield.analysis.open_record(files, chunks=chunks, **reading)
+    except InputError as error:
+        if needs_rate or "rate is missing" not in str(error):
+            raise
+    record = sifield.analysis.open_record(files, chunks=chunks, **reading | {"rate": 1.0})
+    del record.attrs["rate"]
+    return record.drop_vars("t")
+
+
+def print_result(result: Any, data: Any, as_json: bool, saved: dict[str, str | None]) -> None:
+    """Print a Validation or a Fit, with the warnings from reading its `data`."""
+    import json
+
+    notes = json.loads(data.attrs.get("notes", "[]")) if "files" in data.attrs else []
+    read = [
+        {"code": note["code"], "message": note["message"]}
+        for note in notes
+        if note["level"] == "warning" and note["code"] != "spacing-assumed"
+    ]
+    if as_json:
+        print_json(result.to_dict() | {"warnings": read + result.warnings})
+        return
+    for table in result.tables():
+        print_table(*table)
+    for warning in read + result.warnings:
+        click.echo(f"Warning: {warning['message']}")
+    click.echo(result.verdict)
+    for what, path in saved.items():
+        if path is not None:
+            click.echo(f"Saved the {what} to {path}")
