@@ -188,7 +188,7 @@ class _Search:
                 if (gain := now @ now - trial @ trial) > 0:
                     x, now = moved, trial
                     break
-            if gain < enough * max(1, now @ now / len(now)):
+            if gain < enough * max(1, float(np.mean(now**2))):
                 break
         return x, now, slopes
 
@@ -252,7 +252,9 @@ def _estimate(
     # However little the counts scatter, p is known to one germ and a length to part of a pixel.
     resolution = [1 / (p * len(scene.sites)), 0.1 / lines.length, 0.002 + 0.1 / lines.length**2, 0]
     covariance += np.diag(resolution) ** 2
-    agreement = _tail_chance(misfit @ misfit, np.sum((draws - shifts @ slopes.T) ** 2, axis=1))
+    agreement = _tail_chance(
+        float(misfit @ misfit), np.sum((draws - shifts @ slopes.T) ** 2, axis=1)
+    )
 
     reason = ""
     far = np.count_nonzero(scene.wet & usable & (scene.distance > lines.longest(1e-6) / 2 + 3))
@@ -294,9 +296,10 @@ def _parameters(
     reason = length.reason
     if stderr > max(0.5 * model.length_variance, 0.1 * model.length**2):
         reason = reason or "the frames hardly determine it: that takes more grains, well apart"
-    variance = Parameter.normal(model.length_variance, stderr, confidence=confidence, reason=reason)
-    return (
-        p,
-        length,
-        replace(variance, interval=(max(variance.interval[0], 0), variance.interval[1])),
-    )
+    # The error grows with the estimate, but does not vanish with it: hence a shifted logarithm.
+    shift = 0.2 * model.length**2
+    low, high = Parameter.lognormal(
+        model.length_variance + shift, stderr, confidence=confidence
+    ).interval
+    interval = max(low - shift, 0), high - shift
+    return p, length, Parameter(model.length_variance, stderr, interval, reason)

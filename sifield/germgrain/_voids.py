@@ -31,7 +31,7 @@ class VoidChances:
             self._size, self._spectrum = size, fft.rfft2(self._sources, size)
         wrapped = np.zeros((len(hazards), size[1]), self._sources.dtype)
         columns = (reach - np.arange(hazards.shape[1])) % size[1]
-        np.add.at(wrapped, (slice(None), columns), hazards.astype(wrapped.dtype))
+        np.add.at(wrapped.T, columns, hazards.T.astype(wrapped.dtype))
         spectrum = np.zeros_like(self._spectrum)
         for row, values in enumerate(fft.rfft(wrapped)):
             spectrum[(reach - row) % size[0]] += values

@@ -1,0 +1,239 @@
+"""The ingredients of a growth model as data: products of tabulated functions of named variables."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+from scipy import fft
+
+from .._errors import InputError, real
+from .._profile import Profile, evaluate
+from .._serial import Stored
+
+Array = NDArray[Any]
+Ranges = Mapping[str, tuple[float, float]]
+
+#: What a user may give: a number, a function, a table {time: value}, or a list of such factors.
+Given: TypeAlias = float | Callable[..., Any] | Mapping[float, float] | Sequence[Any]
+
+_MOST_COEFFICIENTS = 2**17
+
+
+@dataclass(frozen=True)
+class Curve(Stored, stored_as="growth.Curve"):
+    """A function of one variable. One that is `held` keeps its end values on purpose."""
+
+    variable: str
+    profile: Profile
+    held: bool = False
+
+    @property
+    def ranges(self) -> Ranges:
+        ends = (-math.inf, math.inf) if self.held else (self.profile.start, self.profile.stop)
+        return {self.variable: ends}
+
+    def detail(self, variable: str) -> int:
+        return len(self.profile.values) if variable == self.variable else 0
+
+    def __call__(self, at: Mapping[str, Any]) -> Array:
+        return self.profile(at[self.variable])
+
+
+@dataclass(frozen=True, repr=False)
+class Smooth(Stored, stored_as="growth.Smooth"):
+    """A smooth function of several variables, as a Chebyshev series."""
+
+    variables: tuple[str, ...]
+    limits: tuple[tuple[float, float], ...]
+    shape: tuple[int, ...]
+    coefficients: tuple[float, ...]
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], name: str, ranges: Ranges) -> "Smooth":
+        limits = tuple(ranges.values())
+        sizes = np.full(len(limits), 16)
+        while sizes.prod() <= _MOST_COEFFICIENTS:
+            axes = [
+                low + (high - low) * (1 + np.cos(np.pi * (np.arange(n) + 0.5) / n)) / 2
+                for n, (low, high) in zip(sizes, limits, strict=True)
+            ]
+            series = fft.dctn(evaluate(function, name, *np.ix_(*axes))) / sizes.prod()
+            for axis in range(len(sizes)):
+                np.moveaxis(series, axis, 0)[0] /= 2
+            large = np.argwhere(np.abs(series) >= 1e-8 * np.abs(series).max())
+            needed = large.max(axis=0) + 1 if series.any() else np.ones_like(sizes)
+            if (needed <= 0.75 * sizes).all():
+                kept = series[tuple(map(slice, needed))]
+                return cls(tuple(ranges), limits, kept.shape, tuple(kept.ravel().tolist()))
+            sizes[needed > 0.75 * sizes] *= 2
+        raise InputError(
+            f"{name} is not smooth enough to tabulate in {' and '.join(ranges)} together: give it "
+            "as a list of factors in one variable each, or split it over several sectors"
+        )
+
+    @property
+    def ranges(self) -> Ranges:
+        return dict(zip(self.variables, self.limits, strict=True))
+
+    def detail(self, variable: str) -> int:
+        return dict(zip(self.variables, self.shape, strict=True)).get(variable, 0)
+
+    @cached_property
+    def _series(self) -> Array:
+        return np.reshape(self.coefficients, self.shape)
+
+    def __call__(self, at: Mapping[str, Any]) -> Array:
+        places = [
+            np.clip((2 * np.asarray(at[variable]) - low - high) / (high - low), -1, 1)
+            for variable, (low, high) in self.ranges.items()
+        ]
+        # The variable with the fewest values is summed out first, which keeps the arrays small.
+        order = sorted(range(len(places)), key=lambda axis: places[axis].size)
+        ones = (1,) * max(place.ndim for place in places)
+        values = self._series.transpose(order)
+        values = values.reshape(values.shape + ones)
+        for axis in order:
+            values = chebyshev.chebval(places[axis], values, tensor=False)
+        return values
+
+    def __repr__(self) -> str:
+        return f"<table in {', '.join(self.variables)}>"
+
+
+@dataclass(frozen=True, repr=False)
+class Cosines(Stored, stored_as="growth.Cosines"):
+    """Σ a_k(t)·cos(k·offset), JSJ (30), with the a_k linear between the given times."""
+
+    times: tuple[float, ...]
+    coefficients: tuple[tuple[float, ...], ...]
+
+    @property
+    def ranges(self) -> Ranges:
+        in_time = {"t": (self.times[0], self.times[-1])} if len(self.times) > 1 else {}
+        return {"offset": (0.0, math.pi)} | in_time
+
+    def detail(self, variable: str) -> int:
+        return len(self.coefficients[0]) if variable == "offset" else 0
+
+    @cached_property
+    def _series(self) -> Array:
+        return np.array(self.coefficients).T
+
+    def at_time(self, t: Any) -> Array:
+        """The a_k, along a new first axis."""
+        if len(self.times) == 1:
+            return self._series[:, 0].reshape(-1, *(1,) * np.ndim(t))
+        place = np.interp(t, self.times, np.arange(len(self.times)))
+        before = np.minimum(place.astype(int), len(self.times) - 2)
+        share = place - before
+        return self._series[:, before] * (1 - share) + self._series[:, before + 1] * share
+
+    def __call__(self, at: Mapping[str, Any]) -> Array:
+        return chebyshev.chebval(np.cos(at["offset"]), self.at_time(at.get("t", 0)), tensor=False)
+
+    def __repr__(self) -> str:
+        return f"<{len(self.coefficients[0])} cosines>"
+
+
+Factor: TypeAlias = Curve | Smooth | Cosines
+
+
+@dataclass(frozen=True, repr=False)
+class Function(Stored, stored_as="growth.Function"):
+    """A constant times factors. Its values broadcast only over the variables that it has."""
+
+    constant: float
+    factors: tuple[Factor, ...] = ()
+
+    def __call__(self, **at: Any) -> Array:
+        return np.asarray(math.prod((factor(at) for factor in self.factors), start=self.constant))
+
+    def has(self, *variables: str) -> bool:
+        return any(variable in factor.ranges for factor in self.factors for variable in variables)
+
+    def split(self, variable: str) -> tuple["Function", "Function"]:
+        """The factors without that variable, and those with it."""
+        without = tuple(factor for factor in self.factors if variable not in factor.ranges)
+        others = tuple(factor for factor in self.factors if variable in factor.ranges)
+        return Function(self.constant, without), Function(1.0, others)
+
+    def breaks(self, variable: str) -> Array:
+        """Where there may be a kink or a jump in that variable."""
+        curves = [f for f in self.factors if isinstance(f, Curve) and f.variable == variable]
+        return np.concatenate([[], *(curve.profile.breaks for curve in curves)])
+
+    def detail(self, variable: str) -> int:
+        """Roughly, the number of wiggles along that variable."""
+        return sum(factor.detail(variable) for factor in self.factors)
+
+    def __repr__(self) -> str:
+        names = dict.fromkeys(name for factor in self.factors for name in factor.ranges)
+        return f"<function of {', '.join(names)}>" if names else f"{self.constant:g}"
+
+
+def tabulate(given: Any, name: str, ranges: Ranges, cap: float = math.inf) -> Function:
+    """`given` as a `Function` of the variables in `ranges`. A table is in the first of them."""
+    if isinstance(given, list | tuple):
+        parts = [tabulate(part, name, ranges) for part in given]
+        factors = tuple(factor for part in parts for factor in part.factors)
+        return Function(math.prod(part.constant for part in parts), factors)
+    if isinstance(given, Curve | Smooth | Cosines):
+        given = Function(1.0, (given,))
+    if isinstance(given, Function):
+        for factor in given.factors:
+            _require_cover(factor, name, ranges)
+        return given
+    if isinstance(given, Mapping):
+        points = sorted((real(f"a key of {name}", x), real(name, y)) for x, y in given.items())
+        if len(points) == 1:
+            return Function(points[0][1])
+        profile = Profile.from_points([x for x, _ in points], [y for _, y in points], name)
+        return Function(1.0, (Curve(next(iter(ranges)), profile, held=True),))
+    if not callable(given):
+        return Function(real(name, given))
+
+    def capped(*values: Any) -> Any:
+        return np.minimum(given(*values), cap)
+
+    own = {variable: ranges[variable] for variable in _variables(given, name, ranges)}
+    function = given if cap == math.inf else capped
+    if len(own) > 1:
+        return Function(1.0, (Smooth.from_function(function, name, own),))
+    ((variable, limits),) = own.items()
+    return Function(1.0, (Curve(variable, Profile.from_function(function, *limits, name)),))
+
+
+def _variables(function: Callable[..., Any], name: str, ranges: Ranges) -> list[str]:
+    if len(ranges) == 1:
+        return list(ranges)
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        names = []
+    else:
+        names = [each.name for each in parameters if each.default is each.empty]
+    if not names or not set(names) <= set(ranges):
+        raise InputError(
+            f"{name} takes ({', '.join(names)}): name its arguments from {', '.join(ranges)}, "
+            f"as in lambda {next(iter(ranges))}: …"
+        )
+    return names
+
+
+def _require_cover(factor: Factor, name: str, ranges: Ranges) -> None:
+    for variable, (low, high) in factor.ranges.items():
+        if variable not in ranges:
+            raise InputError(f"{name} cannot depend on {variable}, only on {', '.join(ranges)}")
+        start, stop = ranges[variable]
+        slack = 1e-6 * (stop - start)
+        if start < low - slack or stop > high + slack:
+            raise InputError(
+                f"{name} was tabulated for {variable} from {low:g} to {high:g} and is now needed "
+                f"from {start:g} to {stop:g}: build the model again from the original function"
+            )

@@ -1,0 +1,270 @@
+"""Simulating the stochastic integral on the circle.
+
+The past is cut into slabs, at the very times where some ambit set begins or ends, and each slab is
+cut at the very angles where one does. Each cell is drawn from its exact law. So sets with upright
+sides and level weights are simulated without error, and others are staircases of the right area.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from .._bases import Basis
+from .._compute import kernel, require_memory
+from .._profile import gauss
+from ._functions import Array
+from ._sector import Integral, Part, wrapped
+
+# Slabs are halved until a level weight on each loses less than this share of the variance.
+_LOST_VARIANCE = 2e-3
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """One entry for each slab in the set of each time, sorted by slab."""
+
+    part: Part
+    bounds: Array  # The entries of slab j run from bounds[j] to bounds[j + 1].
+    times: Array
+    rows: Array
+    weights: Array
+    widths: Array
+    lost: float
+
+
+def _subdivided(edges: Array, pieces: Array) -> Array:
+    """`edges` with each interval cut into that many equal pieces."""
+    require_memory(200.0 * pieces.sum(), "the grid of times", "ask for a shorter time")
+    pieces = np.maximum(np.ceil(pieces - 1e-6), 1).astype(int)
+    owner, rank = _spread(np.zeros_like(pieces), pieces)
+    return np.append(edges[owner] + np.diff(edges)[owner] * rank / pieces[owner], edges[-1])
+
+
+def _spread(first: Array, stop: Array) -> tuple[Array, Array]:
+    """Every (i, j) with ``first[i] <= j < stop[i]``."""
+    sizes = stop - first
+    require_memory(300.0 * sizes.sum(), "the grid of times", "ask for fewer times")
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    return owner, np.arange(len(owner)) - (np.cumsum(sizes) - stop)[owner]
+
+
+def _rate_times(integral: Integral, times: Array, refinement: int) -> tuple[Array, Array, Array]:
+    """The midpoint rule that accumulates a rate: times, weights, and the row that each adds to."""
+    edges = np.unique(np.r_[0, times])
+    edges = _subdivided(edges, np.maximum(2, 16 * np.diff(edges) / edges[1:]) * refinement)
+    needed = np.zeros(len(edges) - 1)
+    for part in integral.parts:
+        depth = part.lag(t=edges) - part.delay(t=edges) + np.zeros_like(edges)
+        depth = np.maximum(np.minimum(depth[:-1], depth[1:]), max(depth.max() / 16, 1e-300))
+        if depth.max() > 1e-300:
+            needed = np.maximum(needed, 8 * refinement * np.diff(edges) / depth)
+    edges = _subdivided(edges, needed)
+    middles = (edges[:-1] + edges[1:]) / 2
+    return middles, np.diff(edges), np.searchsorted(times, middles)
+
+
+def _members(part: Part, edges: Array, times: Array) -> tuple[Array, Array]:
+    """Every (time, slab) with the slab in the set of the time."""
+    middles = (edges[:-1] + edges[1:]) / 2
+    return _spread(*np.searchsorted(middles, part.window(times)))
+
+
+def _slabs(integral: Integral, times: Array, refinement: int) -> Array:
+    ends = np.concatenate([end for part in integral.parts for end in part.window(times)])
+    edges = np.unique(np.r_[ends, integral.breaks.clip(ends.min(), ends.max())])
+    edges = edges[np.r_[True, np.diff(edges) > 1e-9 * np.ptp(edges)]]
+    needed = np.zeros(len(edges) - 1)
+    for part in integral.parts:
+        functions = (part.half_width, part.weight)
+        if any(function.has("age", "fraction") for function in functions):
+            steps = 16 if integral.accumulated else 32
+        elif any(f.has("s") for f in (*functions, integral.control.split("angle")[1])):
+            steps = 8
+        else:
+            continue
+        low, high = part.window(times)
+        which, slab = _members(part, edges, times)
+        np.maximum.at(needed, slab, steps * refinement * np.diff(edges)[slab] / (high - low)[which])
+    return _subdivided(edges, needed)
+
+
+def _terms(
+    part: Part, edges: Array, measure: Array, times: Array, steps: Array, rows: Array
+) -> _Terms:
+    which, slab = _members(part, edges, times)
+    order = np.argsort(slab, kind="stable")
+    which, slab = which[order], slab[order]
+    s = edges[slab, None] + np.diff(edges)[slab, None] * gauss(measure.shape[1])[0]
+    at = part.variables(times[which, None], s)
+    areas = measure[slab] * part.width(at)
+    area = np.maximum(areas.sum(axis=1), 1e-300)
+    weight = part.weight.split("offset")[0](**at)
+    mean = (areas * weight).sum(axis=1) / area
+    kept, whole = (
+        np.bincount(which, each, 1) for each in (area * mean**2, (areas * weight**2).sum(axis=1))
+    )
+    lost = float(np.max(1 - kept[whole > 0] / whole[whole > 0], initial=0))
+    widths = np.minimum(area / np.maximum(measure.sum(axis=1)[slab], 1e-300), np.pi)
+    bounds = np.searchsorted(slab, np.arange(len(edges)))
+    return _Terms(part, bounds, times[which], rows[which], mean * steps[which], widths, lost)
+
+
+@kernel
+def _add_arcs(out: Array, noise: Array, rows: Array, weights: Array, ends: Array) -> None:
+    """Add to `out` the weighted sums of the noise over arcs about each angle.
+
+    `noise` is (run, piece, cell). An arc's ends, counted from its own angle, are given as
+    (cell, piece, cell, piece).
+    """
+    runs, pieces, n = noise.shape
+    # Three turns of running sums spare the inner loop any wrapping.
+    sums = np.empty((pieces, 3 * n))
+    for run in range(runs):
+        total = 0.0
+        for cell in range(n):
+            for piece in range(pieces):
+                sums[piece, n + cell] = total
+                total += noise[run, piece, cell]
+        for piece in range(pieces):
+            for cell in range(n):
+                sums[piece, cell] = sums[piece, n + cell] - total
+                sums[piece, 2 * n + cell] = sums[piece, n + cell] + total
+        for i in range(len(rows)):
+            left, right = sums[ends[i, 1], n + ends[i, 0] :], sums[ends[i, 3], n + ends[i, 2] :]
+            target, weight = out[run, rows[i]], weights[i]
+            for cell in range(n):
+                target[cell] += weight * (right[cell] - left[cell])
+
+
+class Lattice:
+    """The cells and weights that give the integral at `times` and at `nx` even angles."""
+
+    def __init__(self, integral: Integral, times: Array, nx: int, refinement: int) -> None:
+        self._integral, self._nt, self._nx = integral, len(times), nx
+        steps, rows = np.ones(len(times)), np.arange(len(times))
+        if integral.accumulated:
+            times, steps, rows = _rate_times(integral, times, refinement)
+        control, self._around = integral.control.split("angle")
+        self._edges, self._masses = np.zeros(1), np.zeros(0)
+        terms: list[_Terms] = []
+        for halvings in range(6 if len(times) else 0):
+            self._edges = _slabs(integral, times, refinement * 2**halvings)
+            nodes, weights = gauss(3)
+            lengths = np.diff(self._edges)[:, None]
+            density = np.maximum(control(s=self._edges[:-1, None] + lengths * nodes), 0)
+            measure = lengths * weights * density
+            self._masses = measure.sum(axis=1)
+            terms = [_terms(p, self._edges, measure, times, steps, rows) for p in integral.parts]
+            if max(each.lost for each in terms) < _LOST_VARIANCE:
+                break
+        terms = [each for each in terms if len(each.rows)]
+        self._shaped = [each for each in terms if each.part.weight.has("offset")]
+        least = 1.0
+        if integral.wiggles:
+            narrowest = min((_typical(each.widths) for each in self._shaped), default=np.pi)
+            least = refinement * max(
+                256, 2.5 * integral.wiggles, min(64 * np.pi / narrowest, 2**15)
+            )
+        self.cells = nx * math.ceil(least / nx)
+        self._plan_arcs([each for each in terms if not each.part.weight.has("offset")], refinement)
+
+    def _plan_arcs(self, terms: list[_Terms], refinement: int) -> None:
+        """Cut the cells of each slab where its level-weighted arcs end."""
+        count = len(self._masses)
+        slab = np.concatenate([[], *(np.repeat(range(count), np.diff(t.bounds)) for t in terms)])
+        order = np.argsort(slab, kind="stable")
+        slab = slab[order].astype(int)
+        rows, weights, widths, owner = (
+            np.concatenate([[], *columns])[order]
+            for columns in (
+                [each.rows for each in terms],
+                [each.weights for each in terms],
+                [each.widths * self.cells / (2 * np.pi) for each in terms],
+                [each.rows * len(terms) + index for index, each in enumerate(terms)],
+            )
+        )
+        levels = refinement * int(np.clip(math.ceil(24 / _typical(widths)), 4, 1024))
+        # Where a slab has more widths than that, they are rounded, and weights keep the mean.
+        reach = np.round(widths * 2**24).astype(np.int64)
+        distinct = np.bincount(np.unique(slab << 24 | reach % 2**24) >> 24, minlength=count)
+        crowded = 2 * distinct[slab] > levels
+        rounded = np.round(np.round(widths * levels) / levels * 2**24).astype(np.int64)
+        reach = np.where(crowded, rounded, reach)
+        mass, owner = np.abs(weights) * self._masses[slab], owner.astype(int)
+        true, got = (np.bincount(owner, mass * each) for each in (widths, reach / 2**24))
+        scale = np.divide(true, got, out=np.ones(len(true)), where=(got > 0))
+        self._weights = weights * np.where(np.abs(scale - 1) > 1e-6, scale, 1)[owner]
+
+        cell, phase = np.divmod(np.stack([-reach, reach], axis=1), 2**24)
+        keys = slab[:, None] << 24 | phase
+        cuts = np.unique(np.r_[keys.ravel(), np.arange(count) << 24])
+        self._first_cut = np.searchsorted(cuts, np.arange(count + 1) << 24)
+        self._shares = np.diff(cuts, append=count << 24) / 2**24
+        piece = np.searchsorted(cuts, keys) - self._first_cut[slab, None]
+        self._ends = np.stack([cell, piece], axis=2).reshape(-1, 4)
+        self._rows, self._bounds = rows.astype(int), np.searchsorted(slab, np.arange(count + 1))
+
+    @property
+    def bytes_a_run(self) -> int:
+        return 8 * self.cells * (3 * self._nt + 4 * int(np.diff(self._first_cut).max(initial=1)))
+
+    def draw(self, basis: Basis, runs: int, rng: np.random.Generator) -> Array:
+        """Independent values of the integral, of shape (runs, times, angles)."""
+        n, step = self.cells, 2 * np.pi / self.cells
+        out = np.zeros((runs, self._nt, n))
+        spectra = np.zeros((runs, self._nt, n // 2 + 1 if self._shaped else 0), complex)
+        kernels: dict[int, Array] = {}
+        for slab, mass in enumerate(self._masses):
+            arcs = slice(self._bounds[slab], self._bounds[slab + 1])
+            shaped = [each for each in self._shaped if each.bounds[slab + 1] > each.bounds[slab]]
+            if mass == 0 or (arcs.start == arcs.stop and not shaped):
+                continue
+            s = (self._edges[slab] + self._edges[slab + 1]) / 2
+            areas = (
+                mass * step * self._shares[self._first_cut[slab] : self._first_cut[slab + 1], None]
+            )
+            if self._around.factors:
+                middles = step * (np.arange(n) + 0.5) - np.pi
+                areas = areas * np.maximum(self._around(s=s, angle=middles), 0)
+            noise = basis.sample(areas, (runs, len(areas), n), rng=rng)
+            _add_arcs(out, noise, self._rows[arcs], self._weights[arcs], self._ends[arcs])
+            if shaped:
+                transform = fft.rfft(noise.sum(axis=1))
+                for each in shaped:
+                    rows, filters = self._filters(each, slab, s, kernels)
+                    spectra[:, rows] += transform[:, None] * filters
+        if self._shaped:
+            out += fft.irfft(spectra, n)
+        out = out[..., :: n // self._nx]
+        return np.cumsum(out, axis=1) if self._integral.accumulated else out
+
+    def _filters(
+        self, terms: _Terms, slab: int, s: float, known: dict[int, Array]
+    ) -> tuple[Array, Array]:
+        """The rows that a slab adds to through a weight shaped in angle, with a filter for each."""
+        entries = slice(terms.bounds[slab], terms.bounds[slab + 1])
+        part, widths = terms.part, terms.widths[entries, None]
+        across = part.weight.split("offset")[1]
+        rows, starts = np.unique(terms.rows[entries], return_index=True)
+
+        def transformed(widths: Array) -> Array:
+            step = 2 * np.pi / self.cells
+            offset = np.abs(wrapped(step * (np.arange(self.cells) + 0.5)))
+            cover = np.where(
+                widths < np.pi - 1e-9, np.clip((widths - offset) / step + 0.5, 0, 1), 1
+            )
+            at = part.variables(terms.times[entries, None], s)
+            return fft.rfft(across(**at, offset=offset - step * (1 - cover) / 2) * cover).conj()
+
+        if across.has("t", "s", "age", "fraction") or part.half_width.factors:
+            return rows, np.add.reduceat(terms.weights[entries, None] * transformed(widths), starts)
+        if id(terms) not in known:
+            known[id(terms)] = transformed(part.width({}).reshape(1, 1))
+        return rows, np.add.reduceat(terms.weights[entries], starts)[:, None] * known[id(terms)]
+
+
+def _typical(widths: Array) -> float:
+    widths = widths[widths > 1e-9]
+    return float(np.median(widths)) if len(widths) else math.inf

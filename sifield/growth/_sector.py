@@ -1,0 +1,153 @@
+"""Cyclic ambit sets with their weights, and the stochastic integral that they make up."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._serial import Stored
+from ._functions import Array, Function, Given, tabulate
+
+CIRCLE = (-math.pi, math.pi)
+
+
+def wrapped(angle: Any) -> Array:
+    """The same direction, in [−π, π)."""
+    return (np.asarray(angle) + np.pi) % (2 * np.pi) - np.pi
+
+
+@dataclass(frozen=True)
+class Sector(Stored, stored_as="growth.Sector"):
+    """A cyclic ambit set with its weight: the noise that acts at time t in direction φ.
+
+    It holds the points (θ, s) with ``t − lag ≤ s ≤ t − delay`` and ``|θ − φ| ≤ half_width``.
+
+    Each argument is a number, a function, a table ``{t: value}`` (linear between its entries and
+    level beyond them), or a list of such factors. A function says what it depends on by the names
+    of its arguments: ``t``, ``s``, ``age`` (t − s), ``fraction`` (0 at the young end of the set,
+    1 at the old) and ``offset`` (the angle between θ and φ, from 0 to π).
+
+    Parameters
+    ----------
+    lag : of t
+        T(t), how far the set reaches into the past.
+    half_width : of t, s, age, fraction
+        Θ, in radians. From π on, which is the default, the set spans the whole circle.
+    weight : of t, s, age, fraction, offset
+        The weight function f.
+    delay : of t
+        The age at which the set begins.
+
+    Examples
+    --------
+    >>> box = Sector(lag=lambda t: t / 5, half_width=0.1)
+    >>> wedge = Sector(lag=4.0, half_width=lambda age: 0.05 * age, weight={0: 1.0, 10: 0.5})
+    """
+
+    lag: Given
+    half_width: Given = math.pi
+    _: KW_ONLY
+    weight: Given = 1.0
+    delay: Given = 0.0
+
+
+def require_not_negative(name: str, values: Array, **where: Array) -> None:
+    values, *places = np.broadcast_arrays(values, *where.values())
+    if values.min() < -1e-8 * np.abs(values).max():
+        worst = np.unravel_index(values.argmin(), values.shape)
+        at = ", ".join(
+            f"{key} = {place[worst]:g}" for key, place in zip(where, places, strict=True)
+        )
+        raise InputError(f"{name} is {values[worst]:g} at {at}: it must not be negative")
+
+
+@dataclass(frozen=True)
+class Part:
+    """A sector with its functions tabulated, and the time at which the noise starts."""
+
+    lag: Function
+    half_width: Function
+    weight: Function
+    delay: Function
+    start: float
+    longest: float
+    earliest: float
+
+    @classmethod
+    def of(cls, sector: Sector, start: float, duration: float) -> "Part":
+        if not isinstance(sector, Sector):
+            raise InputError(f"ambit must be a growth.Sector or a list of them, not {sector!r}")
+        in_time = {"t": (0.0, duration)}
+        lag, delay = tabulate(sector.lag, "lag", in_time), tabulate(sector.delay, "delay", in_time)
+        t = np.r_[np.linspace(0, duration, 257), lag.breaks("t"), delay.breaks("t")]
+        t = t.clip(0, duration)
+        require_not_negative("lag", lag(t=t), t=t)
+        require_not_negative("delay", delay(t=t), t=t)
+        require_not_negative("lag − delay", lag(t=t) - delay(t=t), t=t)
+        longest = float(lag(t=t).max())
+        earliest = max(start, float((t - lag(t=t)).min()))
+        if longest <= 0:
+            raise InputError("lag is 0 at all times, so the sector is empty: make it positive")
+        ranges = in_time | {
+            "s": (earliest, duration),
+            "age": (0.0, longest),
+            "fraction": (0.0, 1.0),
+        }
+        half_width = tabulate(sector.half_width, "half_width", ranges, cap=math.pi)
+        weight = tabulate(sector.weight, "weight", ranges | {"offset": (0.0, math.pi)})
+        part = cls(lag, half_width, weight, delay, start, longest, earliest)
+        t = t[:257:2, None]
+        low, high = part.window(t)
+        s = low + (high - low) * np.linspace(0, 1, 33)
+        require_not_negative("half_width", half_width(**part.variables(t, s)), t=t, s=s)
+        return part
+
+    def sector(self) -> Sector:
+        return Sector(self.lag, self.half_width, weight=self.weight, delay=self.delay)
+
+    def window(self, t: Array) -> tuple[Array, Array]:
+        """The first and last s in the set of time t, which are equal if it is empty."""
+        low = np.maximum(t - self.lag(t=t), self.start)
+        return low, np.maximum(t - self.delay(t=t), low)
+
+    def variables(self, t: Any, s: Any) -> dict[str, Any]:
+        at = {"t": t, "s": s}
+        if self.weight.has("age", "fraction") or self.half_width.has("age", "fraction"):
+            delay = self.delay(t=t)
+            at["age"] = t - s
+            at["fraction"] = (at["age"] - delay) / np.maximum(self.lag(t=t) - delay, 1e-300)
+        return at
+
+    def width(self, at: dict[str, Any]) -> Array:
+        """The half-width, from 0 to π."""
+        return np.clip(self.half_width(**at), 0, np.pi)
+
+    @property
+    def moving(self) -> bool:
+        """Whether one point of the noise is seen at different angles at different times."""
+        across = self.weight.split("offset")[1]
+        return any(each.has("t", "age", "fraction") for each in (self.half_width, across))
+
+
+@dataclass(frozen=True)
+class Integral:
+    """∫ f dZ over the sectors, or with `accumulated` its integral over time from 0, JSJ (21)."""
+
+    parts: tuple[Part, ...]
+    control: Function
+    accumulated: bool
+
+    @cached_property
+    def breaks(self) -> Array:
+        """The times s of the noise at which something may have a kink or a jump."""
+        functions = [self.control] + [f for p in self.parts for f in (p.half_width, p.weight)]
+        return np.concatenate([function.breaks("s") for function in functions])
+
+    @property
+    def wiggles(self) -> int:
+        """The detail around the circle, apart from the edges of the sectors."""
+        details = [part.weight.detail("offset") for part in self.parts]
+        return max(*details, self.control.detail("angle"))

@@ -1,0 +1,230 @@
+"""The method of moments for the tumour model, JSJ (39)."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._errors import InputError, count
+from .._parameter import Parameter, normal_quantile
+from ._examples import tumour
+from ._functions import Array, Given, tabulate
+from ._model import Growth
+from ._outlines import by_time
+
+_ARCS = 16
+
+
+@dataclass(frozen=True)
+class TumourFit:
+    """What :func:`fit_tumour` found at one time. Each estimate is a `Parameter`.
+
+    Attributes
+    ----------
+    t : float
+        The time.
+    drift : Parameter
+        μ_t, the mean of ln R.
+    global_variance, local_variance : Parameter
+        The variance of ln R that is due to the cosine, πα²(T − t₀), and to the triangle, β²t₀φ₀/2.
+    width : Parameter
+        φ₀, in radians.
+    alpha, beta : Parameter
+        |α| and |β| for a basis of unit variance, if the lags were given.
+    model : Growth or None
+        The Gaussian model with these values, for this time, if the lags were given.
+    """
+
+    t: float
+    drift: Parameter
+    global_variance: Parameter
+    local_variance: Parameter
+    width: Parameter
+    alpha: Parameter
+    beta: Parameter
+    model: Growth | None = None
+
+
+def fit_tumour(
+    radius: ArrayLike,
+    *,
+    lag: Given | None = None,
+    local_lag: Given | None = None,
+    harmonics: int | None = None,
+    confidence: float = 0.95,
+) -> list[TumourFit]:
+    """Fit the tumour model to the outlines of each time, by the moments of ln R.
+
+    The covariance of ln R is πα²(T − t₀)·cos d + (β²t₀φ₀/2)·(1 − d/φ₀)₊² at the angle d. Its
+    Fourier coefficients are matched to the outlines', each weighted by its precision.
+
+    Parameters
+    ----------
+    radius : DataArray or array_like
+        Radial functions, with the dimensions ("realisation", "t", "angle") or the last of them.
+    lag, local_lag : of t, optional
+        T(t) and t₀(t). The outlines determine only α²(T − t₀) and β²t₀, so α and β need them.
+    harmonics : int, optional
+        The highest order used: by default 100, or a quarter of the number of angles if that is
+        less. Keep it below the scale on which the outlines were smoothed or are noisy.
+    confidence : float
+        The level of the intervals.
+
+    Returns
+    -------
+    list of TumourFit
+        One for each time.
+
+    Examples
+    --------
+    >>> radius = tumour(5.0).simulate([55], realisations=20, rng=1)
+    >>> (found,) = fit_tumour(radius, lag=18, local_lag=4)
+    >>> 0.2 < found.width.value < 0.26
+    True
+    """
+    normal_quantile(confidence)
+    radius = by_time(radius)
+    nx = radius.sizes["angle"]
+    highest = min(100, nx // 4) if harmonics is None else count("harmonics", harmonics)
+    if not 8 <= highest < nx / 2:
+        raise InputError(
+            f"the fit needs at least 8 harmonics and over twice as many angles, not {highest} "
+            f"and {nx}"
+        )
+    if radius.min() <= 0:
+        raise InputError("the model is for ln R, and the radius is 0 somewhere")
+    if (lag is None) != (local_lag is None):
+        raise InputError("give both lag and local_lag, or neither")
+    if lag is not None and "t" not in radius.coords:
+        raise InputError("the lags need the outlines' times: give the radius a coordinate t")
+    centred = radius.attrs.get("centre_from") == "outline"
+    times = radius["t"].values if "t" in radius.coords else [math.nan] * radius.sizes["t"]
+    fits = [
+        _fit_one(float(t), np.log(radius.values[:, step]), highest, confidence, centred)
+        for step, t in enumerate(times)
+    ]
+    if lag is None or local_lag is None:
+        return [fit for fit, _ in fits]
+    return [_with_lags(fit, strength, lag, local_lag) for fit, strength in fits]
+
+
+def _local_power(width: float, nx: int) -> Array:
+    """E|DFT|²/nx of the triangle's part, at unit variance. Sampling it takes care of aliasing."""
+    gap = 2 * np.pi * np.arange(nx) / nx
+    both_ways = np.maximum(1 - np.array([gap, 2 * np.pi - gap]) / width, 0) ** 2
+    return np.fft.rfft(both_ways.sum(axis=0)).real
+
+
+def _fit_one(
+    t: float, logs: Array, highest: int, confidence: float, centred: bool
+) -> tuple[TumourFit, Parameter]:
+    """The fit of ln R at one time, and with it β²t₀."""
+    from scipy.optimize import minimize_scalar
+
+    runs, nx = logs.shape
+    transform = np.fft.rfft(logs)
+    power = np.mean(np.abs(transform) ** 2, axis=0) / nx
+    used = slice(2, highest + 1)
+    lacking = Parameter.unidentified("only α²(T − t₀) and β²t₀ show: give lag and local_lag")
+    if power[used].max() < 1e-24 * nx:
+        none = Parameter.unidentified("the outline has no fluctuations beyond the first harmonic")
+        drift = replace(none, value=logs.mean())
+        return TumourFit(t, drift, none, none, none, none, none), none
+
+    def misfit(log_width: float) -> float:
+        shape = _local_power(math.exp(log_width), nx)[used]
+        return runs * float(np.log(shape * np.mean(power[used] / shape)).sum())
+
+    grid = np.linspace(math.log(4 * np.pi / nx), math.log(np.pi), 80)
+    misfits = np.array([misfit(each) for each in grid])
+    best = int(misfits.argmin())
+    around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    log_width = minimize_scalar(misfit, bounds=around, method="bounded").x
+    width = math.exp(log_width)
+    shape = _local_power(width, nx)
+    local = float(np.mean(power[used] / shape[used]))
+    expected = local * shape
+
+    slope = np.log(_local_power(width * 1.01, nx) / _local_power(width / 1.01, nx)) / math.log(
+        1.01**2
+    )
+    design = np.array([np.ones(highest - 1), slope[used]])
+    inverse = np.linalg.pinv(runs * design @ design.T)
+    # Jumps make the harmonics dependent, which the scatter between arcs of the outlines shows.
+    white = np.zeros((3, *transform.shape), complex)
+    white[:, :, used] = transform[:, used] / np.sqrt(expected[used])
+    white[1:, :, used] *= (inverse @ design)[:, None]
+    plain, *filtered = np.fft.irfft(white, nx)
+    # The estimates are (ln local variance, ln width), and the third is that of ln β².
+    filtered.append(filtered[0] - filtered[1])
+    bounds = np.linspace(0, nx, _ARCS, endpoint=False).astype(int)
+    density = plain * np.array(filtered) / 2
+    density -= density.mean(axis=(1, 2), keepdims=True)
+    arcs = np.add.reduceat(density, bounds, axis=2).reshape(3, -1)
+    gaussian = np.append(np.diag(inverse), inverse[0, 0] + inverse[1, 1] - 2 * inverse[0, 1])
+    errors = np.sqrt(np.maximum(gaussian, arcs.var(axis=1, ddof=1) * arcs.shape[1]))
+
+    reason = _misfit(power[used] / expected[used], runs)
+    if best in (0, len(grid) - 1) or width * highest < 4:
+        reason = "the triangle's width lies outside the range that these harmonics resolve"
+    vague = "too few outlines to determine it"
+
+    def estimate(value: float, relative: float) -> Parameter:
+        why = reason or (vague if relative > 0.35 else "")
+        return Parameter.lognormal(value, value * relative, confidence=confidence, reason=why)
+
+    # Each outline gives two independent values of the first harmonic.
+    tails = np.array([1 - confidence, 1 + confidence]) / 2
+    limits = power[1] * 2 * runs / special.chdtri(2 * runs, tails)
+    cosine, low, high = np.maximum(np.r_[power[1], limits] - expected[1], 0) * 2 / nx
+    why = vague if runs < 8 else ""
+    if centred:
+        why = "the centre was taken from the outline, which hides the first harmonic: give a centre"
+    fit = TumourFit(
+        t,
+        Parameter.normal(
+            logs.mean(), math.sqrt(expected[0] / nx / runs), confidence=confidence, reason=reason
+        ),
+        Parameter(cosine, 2 * power[1] / nx / math.sqrt(runs), (low, high), why),
+        estimate(local, errors[0]),
+        estimate(width, errors[1]),
+        lacking,
+        lacking,
+    )
+    return fit, estimate(2 * local / width, errors[2])
+
+
+def _misfit(ratios: Array, runs: int) -> str:
+    """A complaint if the power strays from the model's in whole bands of harmonics."""
+    for band in np.array_split(ratios, 4):
+        # A quarter is allowed for on top of chance, since jumps widen the scatter.
+        if abs(math.log(band.mean())) > 0.25 + 4 / math.sqrt(runs * len(band)):
+            return (
+                "the outlines' spectrum is not the model's: if they are smoothed, lower harmonics"
+            )
+    return ""
+
+
+def _root(square: Parameter, divisor: float) -> Parameter:
+    value, low, high = (math.sqrt(x / divisor) for x in (square.value, *square.interval))
+    stderr = square.stderr / divisor / (2 * value) if value else math.sqrt(square.stderr / divisor)
+    return Parameter(value, stderr, (low, high), square.reason)
+
+
+def _with_lags(fit: TumourFit, strength: Parameter, lag: Given, local_lag: Given) -> TumourFit:
+    in_time = {"t": (0.0, fit.t + 1e-9)}
+    far = float(tabulate(lag, "lag", in_time)(t=fit.t))
+    near = float(tabulate(local_lag, "local_lag", in_time)(t=fit.t))
+    if not 0 < near < far <= fit.t * (1 + 1e-9):
+        raise InputError(
+            f"the lags must obey 0 < local_lag < lag ≤ t, and are {near:g} and {far:g} at "
+            f"t = {fit.t:g}"
+        )
+    if math.isnan(fit.width.value):
+        return fit
+    alpha, beta = _root(fit.global_variance, math.pi * (far - near)), _root(strength, near)
+    values = {"alpha": alpha.value, "beta": beta.value, "width": fit.width.value}
+    model = tumour(fit.drift.value, lag=far, local_lag=near, times=(fit.t,), basis=None, **values)
+    return replace(fit, alpha=alpha, beta=beta, model=model)
