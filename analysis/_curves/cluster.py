@@ -15,7 +15,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from sifield._progress import track
 
-from .scan import Parts, Plan
+from .passes import Parts, Plan
 from .tiles import Box, Halo, slices, widen
 
 _FAN_IN = 8

@@ -11,9 +11,9 @@ from sifield._errors import InputError
 
 from .arguments import default_lags, order_table, whole_array
 from .datasets import axis_coords, check_zeros, curve_dataset, order_coords, require_terms
+from .passes import scan_kept
 from .products import NPoint, TwoPoint
 from .record import Dim, Keep, Record, as_record
-from .scan import scan_kept
 from .sums import Sums
 
 _VARIABLES: dict[str, Any] = {

@@ -8,9 +8,8 @@ from . import moment_kernels as kernels
 from .arguments import lag_list, order_list
 from .products import count_terms
 from .record import Dim, Record
-from .summing import Part, Summing, require_length
+from .summing import Part, Summing, require_dissipation, require_length
 from .tiles import Tile
-
 
 # Beyond this order, an exponential costs less than a chain of products.
 _LONGEST_CHAIN = 12
@@ -47,6 +46,7 @@ class Coarse(Summing):
         self.chain, self.rows = plan_orders(self.orders)
 
     def halo(self, record: Record) -> dict[str, tuple[int, int]]:
+        require_dissipation(record)
         dim, longest = record.along(self.dim), int(self.scales.max())
         require_length(record, dim, longest, f"a scale of {longest} samples")
         return {dim: (0, longest - 1)}

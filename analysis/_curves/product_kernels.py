@@ -39,13 +39,16 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _vector = _VectorType("sifield_vector")
+_intrinsic: Any = intrinsic
 
 
-def _zeros(_: Any) -> Any:
+@_intrinsic
+def zeros(_: Any) -> Any:
     return _vector(), lambda *_: ir.Constant(_VECTOR, [0.0] * _LANES)
 
 
-def _load(_: Any, array: Any, index: Any) -> Any:
+@_intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
         address = builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
@@ -54,7 +57,8 @@ def _load(_: Any, array: Any, index: Any) -> Any:
     return _vector(array, types.intp), build
 
 
-def _add_product(_: Any, total: Any, a: Any, b: Any) -> Any:
+@_intrinsic
+def add_product(_: Any, total: Any, a: Any, b: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         product = builder.fmul(args[1], args[2], flags=["contract"])
         return builder.fadd(args[0], product, flags=["contract"])
@@ -62,7 +66,8 @@ def _add_product(_: Any, total: Any, a: Any, b: Any) -> Any:
     return _vector(_vector, _vector, _vector), build
 
 
-def _total(_: Any, vector: Any) -> Any:
+@_intrinsic
+def total(_: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         a, b, c, d = (builder.extract_element(args[0], ir.IntType(32)(i)) for i in range(_LANES))
         return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
@@ -70,13 +75,9 @@ def _total(_: Any, vector: Any) -> Any:
     return types.float64(_vector), build
 
 
-def _set_bits(_: Any, word: Any) -> Any:
+@_intrinsic
+def set_bits(_: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
-
-
-zeros, load, add_product, total, set_bits = map(
-    intrinsic, (_zeros, _load, _add_product, _total, _set_bits)
-)
 
 
 @kernel

@@ -10,7 +10,7 @@ from sifield._errors import InputError
 from . import product_kernels as kernels
 from .arguments import lag_list, order_table, whole_array
 from .record import Dim, Record
-from .summing import Part, Summing, require_length
+from .summing import Part, Summing, require_dissipation, require_length
 from .tiles import Tile
 
 
@@ -45,6 +45,7 @@ class NPoint(Summing):
         self.degrees = self.orders.sum(axis=1)
 
     def halo(self, record: Record) -> dict[str, tuple[int, int]]:
+        require_dissipation(record)
         halo = {}
         for dim, offsets in self.offsets.items():
             name, reach = record.along(dim), int(offsets.max())
@@ -57,7 +58,7 @@ class NPoint(Summing):
     def add(self, tile: Tile, runs: np.ndarray, complete: bool, part: Part) -> None:
         values, scale = tile.view.ravel(), 2.0**-part.exponent
         strides = np.cumprod((1, *tile.view.shape[:1:-1]))[::-1]
-        shifts = sum(map(np.multiply, self.offsets.values(), strides), np.int64(0))
+        shifts = np.sum(list(map(np.multiply, self.offsets.values(), strides)), axis=0)
         count_terms(None if complete else values, runs, shifts, part)
         given = np.empty((len(self.slow), values.size))
         if len(given):

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from .arguments import default_lags
 from .datasets import axis_coords, check_range, check_zeros, curve_dataset, require_terms
 from .moments import Coarse, Increments
+from .passes import scan_kept
 from .record import Dim, Keep, as_record
-from .scan import scan_kept
 from .sums import Sums
 
 

@@ -141,6 +141,14 @@ def _rescaled(sums: np.ndarray, exponents: np.ndarray) -> np.ndarray:
     return np.where(sums == 0, 0, sums * np.exp2(exponents))
 
 
+def require_dissipation(record: Record) -> None:
+    """Refuse a simulated logarithm, which need hold no negative value to give it away."""
+    if record.labels is not None and record.labels.name == "log_dissipation":
+        raise InputError(
+            "the data is the logarithm of a dissipation: pass np.exp(data).rename('dissipation')"
+        )
+
+
 def require_length(record: Record, dim: str, span: int, what: str) -> None:
     """Refuse a record whose rows are shorter than `span` samples."""
     if span > record.sizes[dim]:

@@ -116,7 +116,7 @@ class Layout:
             if np.ma.isMaskedArray(part):
                 part = np.ma.filled(part.astype(np.float64), np.nan)
             if inside == whole:
-                values = np.require(part, np.float64, "CAE")
+                values = np.require(part, np.float64, ["C", "A", "E"])
             else:
                 values = np.full(shape, np.nan)
                 values[target] = part

@@ -1,5 +1,3 @@
-from importlib import import_module
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -12,16 +10,15 @@ def small_pieces():
     """Cut records into small tiles, reads and tasks, so that short ones have many edges."""
     sizes = {
         "tiles._USUAL_TILE": 200,
-        "scan._USUAL_READ": 500,
-        "scan._SHORTEST_STRETCH": 16,
-        "scan._BATCH": 3,
+        "passes._USUAL_READ": 500,
+        "passes._SHORTEST_STRETCH": 16,
+        "passes._BATCH": 3,
         "cluster._SMALLEST_TASK": 1,
         "cluster._FAN_IN": 2,
     }
     with pytest.MonkeyPatch.context() as patch:
         for path, size in sizes.items():
-            module, name = path.split(".")
-            patch.setattr(import_module(f"sifield.analysis._curves.{module}"), name, size)
+            patch.setattr(f"sifield.analysis._curves.{path}", size)
         yield
 
 

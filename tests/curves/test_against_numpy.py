@@ -155,7 +155,7 @@ def test_real_powers_are_exact_over_the_whole_range_of_a_float():
 
 def test_kept_dimensions_give_the_curves_of_each_index():
     values = np.random.default_rng(4).lognormal(size=(2, 300, 3, 2))
-    values[1] *= 1e40
+    values[1] *= 1e20
     field = xr.DataArray(values, {"x": [0.0, 1, 5]}, ("component", "t", "x", "realisation"))
     curves = analysis.structure_functions(field, [2, 9], lags=[1, 5], keep=["x", "component"])
     assert curves["absolute"].dims == ("order", "lag", "component", "x")

@@ -123,6 +123,8 @@ def test_unusable_records_are_refused(measure, data, cause):
 def test_a_negative_dissipation_is_refused(measure):
     with pytest.raises(InputError, match=r"negative values, such as -0\.5"):
         measure(changed(399, -0.5))
+    with pytest.raises(InputError, match="logarithm"):
+        measure(xr.DataArray(VALUES, name="log_dissipation"))
 
 
 @pytest.mark.parametrize(
