@@ -1,0 +1,97 @@
+"""MATLAB's MAT files. Fields of structs are named by path, as in "run/u"."""
+
+import math
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..archives import check_unpacked
+from ..arrays import channels_of, single_values
+from ..contents import Contents, File, damaged
+from ..header import plain_attrs, rates_in_attrs
+from ..options import Options
+from ..sources import Held, Source, transposed
+
+_NUMERIC = {"double", "single"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
+
+
+def _contents(
+    kind: str, arrays: dict[str, Source], text: dict[str, str], options: Options
+) -> Contents:
+    numbers = {name: source for name, source in arrays.items() if source.dtype.kind in "fiu"}
+    contents = Contents(kind, [], attrs=plain_attrs(single_values(numbers) | text))
+    contents.rates = rates_in_attrs(contents.attrs)
+    for name, source in arrays.items():
+        if source.size != 1:
+            group = name.rpartition("/")[0]
+            beside = {key: item for key, item in numbers.items() if key.rpartition("/")[0] == group}
+            rates = rates_in_attrs(single_values(beside))
+            contents.channels += channels_of(name, source, options, rates=rates)
+    return contents
+
+
+def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _leaves(f"{name}/{key}".lstrip("/"), item)
+    elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
+        for index, item in enumerate(value if isinstance(value, list) else value.ravel()):
+            yield from _leaves(f"{name}[{index + 1}]", item)
+    else:
+        yield name, value
+
+
+def read_mat5(file: File, options: Options) -> Contents:
+    from scipy.io import loadmat, matlab, whosmat
+
+    with file.open() as stream:
+        try:
+            sizes = [math.prod(shape) for _, shape, kind in whosmat(stream) if kind != "sparse"]
+            if 8 * sum(sizes) > 2 * file.size:
+                check_unpacked(8 * sum(sizes))
+            stream.seek(0)
+            # MATLAB stores whole doubles as small integers; mat_dtype gives them back their class.
+            variables = loadmat(stream, simplify_cells=True, mat_dtype=True)
+        except MemoryError:
+            raise
+        except (
+            OSError,
+            ValueError,
+            TypeError,
+            IndexError,
+            zlib.error,
+            matlab.MatReadError,
+        ) as error:
+            raise damaged("MAT v5", error) from None
+    arrays: dict[str, Source] = {}
+    text = {}
+    for name, value in _leaves("", {k: v for k, v in variables.items() if k[:2] != "__"}):
+        if isinstance(value, str):
+            text[name.rpartition("/")[2]] = value
+        elif isinstance(value, np.ndarray | np.number | float | int):
+            array = np.atleast_1d(value)
+            if array.dtype.kind in "fiuc":
+                arrays[name] = Held(array)
+    return _contents("MAT v5", arrays, text, options)
+
+
+def read_mat73(file: File, options: Options) -> Contents:
+    from .hdf5 import Dataset, datasets, open_hdf5
+
+    arrays: dict[str, Source] = {}
+    text = {}
+    with open_hdf5(file.content) as root:
+        for name, item in datasets(root).items():
+            kind = plain_attrs({"kind": item.attrs.get("MATLAB_class", "")}).get("kind")
+            # An empty array is stored as its shape.
+            if name.startswith("#") or item.attrs.get("MATLAB_empty"):
+                continue
+            if kind in _NUMERIC:
+                # MATLAB's columns are HDF5's rows.
+                arrays[name] = transposed(Dataset(file.content, item))
+            elif kind == "char" and item.size < 200:
+                characters = item[...].astype("<u2").tobytes()
+                text[name.rpartition("/")[2]] = characters.decode("utf-16-le", errors="replace")
+    return _contents("MAT v7.3", arrays, text, options)

@@ -1,0 +1,29 @@
+"""WAV, as sound cards and some recorders write it."""
+
+import struct
+import warnings
+
+from ..contents import Channel, Contents, File, StatedRate, cut_short, damaged
+from ..options import Options
+from ..sources import Held
+
+
+def read_wav(file: File, options: Options) -> Contents:
+    from scipy.io import wavfile
+
+    with file.open() as stream, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            rate, values = wavfile.read(stream)
+        except (ValueError, EOFError, struct.error, UnboundLocalError, ZeroDivisionError) as error:
+            raise damaged("WAV", error) from None
+    columns = [values] if values.ndim == 1 else list(values.T)
+    channels = [
+        Channel(f"column {index + 1}", Held(column), named=False)
+        for index, column in enumerate(columns)
+    ]
+    rates = [StatedRate(rate, f"{rate} Hz")] if rate else []
+    contents = Contents("WAV", channels, rates, layout={"dtype": values.dtype.name})
+    if any("EOF prematurely" in str(warning.message) for warning in caught):
+        contents.notes.append(cut_short("it is shorter than its header says", options))
+    return contents

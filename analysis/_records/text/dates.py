@@ -1,0 +1,126 @@
+"""Dates and times of day."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from ..sources import Array
+
+#: Stands for a stamp that is missing or cannot be read.
+ABSENT = np.iinfo(np.int64).min
+_SECOND = 10**9
+_DAY = 86400 * _SECOND
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
+_DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?(?P<mark>[-/.])\d\d?(?P=mark)\d\d(?:\d\d)?|\d{8}(?=[T_ ])|"
+    rf"\d\d?[- ]{_MONTH}[- ]\d\d(?:\d\d)?|{_MONTH} \d\d?,? \d{{4}}"
+)
+# LI-COR writes milliseconds after a third colon.
+_STAMP = re.compile(
+    rf"(?P<date>{_DATE})?(?:(?(date)(?:[T_-]|,?\s+))"
+    r"(?P<a>\d{1,3}):(?P<b>\d\d)(?::(?P<c>\d\d))?(?:[.,:](?P<fraction>\d+))?"
+    r"\s*(?P<half>[ap]m)?\s*(?:z|utc|gmt)?\s*(?P<zone>[-+]\d\d(?::?\d\d)?)?)?",
+    re.IGNORECASE,
+)
+
+
+def is_stamp(cell: str) -> bool:
+    return bool(cell) and _STAMP.fullmatch(cell) is not None
+
+
+@lru_cache(maxsize=64)
+def _days(date: str) -> tuple[int | None, int | None]:
+    """Nanoseconds from 1970 to a date, read day first and read month first."""
+    numbers = re.findall(r"\d+", date) if not date.isdecimal() else [date[:4], date[4:6], date[6:]]
+    parts = list(map(int, numbers))
+    if name := re.search("[a-z]{3}", date.lower()):
+        readings = [(parts[1], _MONTHS.index(name[0]) + 1, parts[0])] * 2
+    elif len(numbers[0]) == 4:
+        readings = [(parts[0], parts[1], parts[2])] * 2
+    else:
+        readings = [(parts[2], parts[1], parts[0]), (parts[2], parts[0], parts[1])]
+    found: list[int | None] = []
+    for year, month, day in readings:
+        year += 0 if year > 99 else 2000 if year < 70 else 1900
+        try:
+            lapse = datetime.date(year, month, day) - datetime.date(1970, 1, 1)
+            found.append(lapse.days * _DAY if 1700 < year < 2200 else None)
+        except ValueError:
+            found.append(None)
+    return found[0], found[1]
+
+
+def _readings(cell: str) -> tuple[int, int]:
+    match = _STAMP.fullmatch(cell.strip())
+    if not match or not cell.strip():
+        return ABSENT, ABSENT
+    date, _, a, b, c, fraction, half, zone = match.groups()
+    seconds = 0
+    if a is not None:
+        # Excel shows fine times as minutes and seconds: 45:00.1.
+        hours, minutes, whole = (0, a, b) if c is None and fraction else (int(a), b, c or 0)
+        if half:
+            hours = hours % 12 + 12 * (half.lower() == "pm")
+        seconds = 3600 * hours + 60 * int(minutes) + int(whole)
+        if zone:
+            shift = 3600 * int(zone[1:3]) + 60 * int(zone[3:].lstrip(":") or 0)
+            seconds -= shift if zone[0] == "+" else -shift
+    lapse = seconds * _SECOND + (int(fraction[:9].ljust(9, "0")) if fraction else 0)
+    one, other = _days(date) if date else (0, 0)
+    return (ABSENT if one is None else one + lapse, ABSENT if other is None else other + lapse)
+
+
+def parse(cells: Sequence[str] | Array) -> Array:
+    """Nanoseconds for each cell, in two columns: read day first, and read month first."""
+    if len(cells) and re.match(r"\s*\d{4}-\d\d-\d\d", cells[0]):
+        try:
+            dates = pd.to_datetime(cells, format="ISO8601", utc=True).as_unit("ns").asi8
+            return np.broadcast_to(dates[:, None], (len(dates), 2))
+        except ValueError:
+            pass
+    return np.array([_readings(cell) for cell in cells], np.int64).reshape(-1, 2)
+
+
+def combine(dates: Array, times: Array) -> Array:
+    return np.where((dates == ABSENT) | (times == ABSENT), ABSENT, dates + times)
+
+
+def is_date_only(readings: Array) -> bool:
+    known = readings[:100][readings[:100] != ABSENT]
+    return bool(len(known) and (known % _DAY == 0).all() and (np.abs(known) > 30 * _DAY).all())
+
+
+def is_time_only(readings: Array) -> bool:
+    known = readings[:100][readings[:100] != ABSENT]
+    return bool(len(known) and (np.abs(known) < 30 * _DAY).all())
+
+
+def to_seconds(readings: Array) -> tuple[Array, str]:
+    """Seconds from the first stamp, and that stamp if its date is beyond doubt."""
+
+    def badness(values: Array) -> tuple[int, int]:
+        known = values[values != ABSENT]
+        return len(values) - len(known), int(np.abs(np.diff(known)).max(initial=0))
+
+    # The right order of day and month is the one that reads most dates with the smallest jumps.
+    same = np.array_equal(readings[:, 0], readings[:, 1])
+    scores = [(0, 0), (0, 1)] if same else [badness(values) for values in readings.T]
+    values = readings[:, scores.index(min(scores))]
+    known = values != ABSENT
+    if not known.any():
+        return np.full(len(values), np.nan), ""
+    ticks = values[known]
+    start = ""
+    if is_time_only(readings):
+        period = 3600 * _SECOND if ticks.max() < 3600 * _SECOND else _DAY
+        ticks[1:] += period * np.cumsum(np.diff(ticks) < -0.9 * period)
+    elif scores[0] != scores[1]:
+        start = pd.Timestamp(ticks[0]).isoformat()
+    seconds = np.full(len(values), np.nan)
+    seconds[known] = (ticks - ticks[0]) / _SECOND
+    return seconds, start
