@@ -71,7 +71,7 @@ def _read(file: File, options: Options, depth: int = 0) -> Contents:
         return _reader("raw", "read_raw", file, options)
 
     inner, packing = None, ""
-    if head.startswith(b"PK\x03\x04") or head.startswith(b"PK\x05\x06"):
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         names = zip_names(file)
         if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(names):
             return _reader("workbook", "read_workbook", file, options)

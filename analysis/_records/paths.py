@@ -22,7 +22,10 @@ def _natural(name: str) -> list[Any]:
 def existing(path: str | os.PathLike[str]) -> Path:
     path = Path(path).expanduser()
     if not os.path.exists(path):
-        raise MissingFileError(f"{path} does not exist: check the name and the working folder")
+        advice = "check the name and the working folder"
+        if os.path.exists(f"{path}.partial"):
+            advice = "it was left unfinished, so run the same simulate command again"
+        raise MissingFileError(f"{path} does not exist: {advice}")
     return path
 
 

@@ -1,6 +1,5 @@
 """netCDF and Zarr, through xarray, which applies fill values and packing."""
 
-import dataclasses
 import math
 import warnings
 from pathlib import Path
@@ -101,16 +100,20 @@ def _coordinate(name: str, variable: xr.Variable, stamp: int) -> Channel:
     return Channel(name, _Variable(variable, stamp), units_in_attrs(attrs), attrs=attrs)
 
 
-def _even_by_construction(path: Path, channels: list[Channel]) -> None:
-    """Have our own reader vouch for a field of ours, whose axes then need no reading."""
-    field = sifield.open_field(path)
-    for dim, index in field.xindexes.items():
-        if isinstance(index, RangeIndex):
-            ends = Held(np.array([0.0, index.step]))
-            for channel in channels:
-                if dim in channel.coords:
-                    channel.coords[dim] = dataclasses.replace(channel.coords[dim], data=ends)
-    field.close()
+def _own_axes(path: Path) -> dict[str, Channel]:
+    """Have our own reader vouch for a field of ours, and give the axes that it stores as a step."""
+    try:
+        field = sifield.open_field(path)
+    except InputError as error:
+        raise InputError(str(error).replace(str(path), "the file")) from None
+    with field:
+        return {
+            str(dim): Channel(
+                str(dim), Held(index.step * np.arange(2.0)), field[dim].attrs.get("units", "")
+            )
+            for dim, index in field.xindexes.items()
+            if isinstance(index, RangeIndex)
+        }
 
 
 def read_netcdf(file: File, options: Options) -> Contents:
@@ -123,7 +126,8 @@ def read_netcdf(file: File, options: Options) -> Contents:
     except (OSError, RuntimeError, ValueError, KeyError) as error:
         raise damaged(contents.format, getattr(error, "strerror", None) or error) from None
     stamp, root = file_stamp(file.content), groups["/"]
-    contents.attrs = plain_attrs(root.attrs)
+    ours = "sifield_format" in root.attrs and isinstance(file.content, Path)
+    axes = _own_axes(Path(str(file.content))) if ours else {}
     for path, group in groups.items():
         known = {str(k): v for k, v in (dict(root.variables) | dict(group.variables)).items()}
         single = {name: item.values.ravel()[0] for name, item in known.items() if item.size == 1}
@@ -132,7 +136,7 @@ def read_netcdf(file: File, options: Options) -> Contents:
         for name, variable in group.variables.items():
             if variable.size == 1 or (variable.dims == (name,) and len(group.variables) > 1):
                 continue
-            attrs = plain_attrs(group.attrs | variable.attrs)
+            attrs = plain_attrs(({} if ours else root.attrs | group.attrs) | variable.attrs)
             dims = tuple(map(str, variable.dims))
             coords = {
                 dim: _coordinate(dim, known[dim], stamp)
@@ -140,20 +144,19 @@ def read_netcdf(file: File, options: Options) -> Contents:
                 if dim in known and dim != name and known[dim].dims == (dim,)
                 if known[dim].dtype.kind in "fiu"
             }
+            if ours and "sifield_model" in root.attrs:
+                attrs.setdefault("sifield_model", root.attrs["sifield_model"])
             contents.channels += channels_of(
                 f"{path}/{name}".lstrip("/"),
                 _Variable(variable, stamp),
                 options,
                 units=units_in_attrs(variable.attrs),
                 dims=dims,
-                coords=coords,
+                coords=coords | {dim: axes[dim] for dim in dims if dim in axes},
                 attrs=attrs,
                 rates=rates_in_attrs(variable.attrs) or shared,
             )
-    ours = any("sifield_format" in contents.attrs | item.attrs for item in contents.channels)
     if isinstance(file.content, Path):
-        if ours or "sifield_format" in contents.attrs:
-            _even_by_construction(file.content, contents.channels)
         for group in groups.values():
             group.close()  # xarray opens the file again when it is next read.
     return contents

@@ -9,13 +9,13 @@ NUMBER, MISSING, STAMP, TEXT = "nmst"
 #: Stands for any run of spaces and tabs.
 SPACES = " "
 
-MISSING_WORDS = frozenset(
-    ["", "no data"]
-    + ["nan", "-nan", "+nan", "nan(ind)", "-nan(ind)", "na", "n/a", "n.a.", "n.a", "n/d", "nd", "k.a.", "<na>", "nat", "null", "none", "nil"]
-    + [r"missing", r"-", r"--", r"---", r"----", r"–", r"—", r"?", r".", r"\n", r"inf", r"-inf", r"+inf", r"infinity", r"-infinity"]
-    + ["#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#wert!", "#zahl!", "1.#qnan", "-1.#qnan", "1.#ind", "-1.#ind"]
-    + ["1.#inf", "-1.#inf", "1.#qnan0", "-1.#ind00"]
-)
+_MISSING = r"""
+nan -nan +nan nan(ind) -nan(ind) na n/a n.a. n.a n/d nd k.a. <na> nat null none nil missing
+- -- --- ---- – — ? . \n inf -inf +inf infinity -infinity
+#n/a #na #nv #div/0! #value! #num! #wert! #zahl!
+1.#qnan -1.#qnan 1.#qnan0 1.#ind -1.#ind -1.#ind00 1.#inf -1.#inf
+"""
+MISSING_WORDS = frozenset(["", "no data", *_MISSING.split()])
 _COMMENT = re.compile(r"\s*(#(?!N/?[AV]\b|DIV/0|VALUE!|NUM!|WERT!|ZAHL!)|%|!|//)")
 _GROUPERS = " '’\u00a0\u202f"
 

@@ -64,8 +64,7 @@ def _fits(letters: str, usual: str, separator: str) -> bool:
     if (
         len(letters) <= key
         or letters[key] == TEXT
-        or (NUMBER in letters[len(usual) :]
-        and separator == SPACES)
+        or (NUMBER in letters[len(usual) :] and separator == SPACES)
     ):
         return False
     if too_short and (separator == SPACES or letters.count(NUMBER) <= usual.count(NUMBER) / 2):

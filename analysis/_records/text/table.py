@@ -177,8 +177,8 @@ def _remarks(rows: Rows, above: Sequence[str], layout: Layout) -> tuple[list[Not
         notes.append(Note("footer", text, "info"))
     if 0 < rows.blank < rows.size - 1:
         text = (
-            f"{rows.blank:,} blank line(s) in the table were passed over; if they stand for missing "
-            "samples, write NaN in them"
+            f"{rows.blank:,} blank line(s) in the table were passed over; if they stand for "
+            "missing samples, write NaN in them"
         )
         notes.append(Note("blank-lines", text))
     return notes, [item.text for item in footer]
