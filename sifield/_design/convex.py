@@ -117,7 +117,7 @@ def project(lags: Array, heights: Array, stop: float | None) -> Descent:
         return np.maximum(1 - at[:, None] / bends, 0)
 
     # Reducing the rows block by block keeps the memory small for a curve of any length.
-    reduced = np.empty((0, bends.size + 1))
+    reduced: Any = np.empty((0, bends.size + 1))
     for first in range(0, lags.size, 4096):
         rows = slice(first, first + 4096)
         reduced = np.linalg.qr(np.r_[reduced, np.c_[hinges(lags[rows]), heights[rows]]], mode="r")

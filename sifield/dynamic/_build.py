@@ -69,9 +69,8 @@ def from_moments(
         raise InputError("give either second_moment or variance, and not both")
     times = _checked_times(times)
     mean_at = _reader("mean", mean, times)
-    name, given = (
-        ("variance", variance) if second_moment is None else ("second_moment", second_moment)
-    )
+    name = "variance" if second_moment is None else "second_moment"
+    given: Any = variance if second_moment is None else second_moment
     given_at = _reader(name, given, times)
 
     def log_mean(t: Array) -> Array:

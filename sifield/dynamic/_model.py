@@ -130,8 +130,7 @@ class Dynamic(Stored, stored_as="dynamic.Dynamic"):
             raise NoSolutionError(
                 f"no weight gives a mean of {mean:.4g} with a variance as small as "
                 f"{mean**2 * math.expm1(excess[bad]):.4g} (at t = {t[bad]:.4g}) for {self.basis} "
-                f"and unit={self.unit:.4g}: bring unit nearer to that mean, raise the variance, "
-                "or use Stable(alpha=1), which reaches furthest on both sides of the unit"
+                f"and unit={self.unit:.4g}: bring unit nearer to that mean, or raise the variance"
             )
         volume = excess / curvature(self.basis, weight)
         return weight.reshape(shape)[()], volume.reshape(shape)[()]

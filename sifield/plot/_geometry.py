@@ -14,6 +14,7 @@ from .._design.curves import select_orders
 from .._errors import InputError
 from .._field import SIField, _as_orders
 from .._integrals import as_points
+from .._profile import gauss
 from ._canvas import COLOURS, THEORY, axes
 
 Array: TypeAlias = NDArray[Any]
@@ -150,7 +151,7 @@ def correlator_map(
         default_dx, default_dt = _default_grid(model, dots)
         across = default_dx if dx is None else _grid_axis("dx", dx)
         along = default_dt if dt is None else _grid_axis("dt", dt)
-        values = model.two_point(across, along[:, None], (first, second))
+        values = np.array([_correlator(model, across, lag, first, second) for lag in along])
         shown = np.r_[shown, values.ravel()]
     ax = axes(ax)
     colours: dict[str, Any] = {"cmap": "viridis", "norm": LogNorm(shown.min(), shown.max())}
@@ -169,7 +170,14 @@ def correlator_map(
     if dots.size:
         size = float(np.clip(12_000 / dots.shape[1], 4, 45))
         scale = ax.scatter(
-            *dots[:2], size, dots[2], edgecolors="white", linewidths=0.6, zorder=3, **colours
+            dots[0],
+            dots[1],
+            s=size,
+            c=dots[2],
+            edgecolors="white",
+            linewidths=0.6,
+            zorder=3,
+            **colours,
         )
         ax.plot([], [], "o", color="0.4", markeredgecolor="white", label="measured")
     label = f"correlator c({first:g}, {second:g})"
@@ -178,8 +186,30 @@ def correlator_map(
     ).minorticks_off()
     if model is not None and (dots.size or model.ambit.speed):
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+    ax.locator_params(nbins=6)
     ax.set(xlabel="Δx (m)", ylabel="Δt (s)")
     return ax
+
+
+def _correlator(model: SIField, dx: Array, dt: float, first: float, second: float) -> Array:
+    """One row of the map."""
+    shape, weight = model.ambit, model.weight
+    if weight is None or not weight.by_offset:
+        return model.two_point(dx, dt, (first, second))
+    # The model's adaptive double integral would take a minute a map. A fixed rule serves the eye.
+    span = max(shape.depth - abs(dt), 0.0)
+    age = max(-dt, 0.0) + span * (np.arange(64)[:, None] + 0.5) / 64
+    shift = (dx - shape.speed * dt)[:, None, None]
+    early, late = shape.width_at(age) / 2, shape.width_at(age + dt) / 2
+    left = np.maximum(-early, shift - late)
+    length = np.maximum(np.minimum(early, shift + late) - left, 0)
+    nodes, weights = gauss(10)
+    offset = left + length * nodes
+    a, b = first * weight(age, offset), second * weight(age + dt, offset - shift)
+    met = length > 0
+    kumulant = model.basis.kumulant
+    excess = kumulant((a + b) * met) - kumulant(a * met) - kumulant(b * met)
+    return np.exp(span * ((excess * length) @ weights).mean(axis=1))
 
 
 def _measured_points(measured: Any, orders: Any) -> tuple[Array, Any]:
@@ -213,13 +243,12 @@ def _grid_axis(name: str, values: ArrayLike) -> Array:
 
 def _default_grid(model: SIField, dots: Array) -> tuple[Array, Array]:
     """Separations that cover the measured ones, or else most of the fall of the correlator."""
-    # Each point of the map of a weight that depends on the offset is a double integral.
-    count = 21 if model.weight is not None and model.weight.by_offset else 161
+    count = 41 if model.weight is not None and model.weight.by_offset else 161
     shape = model.ambit
     # Go out along the diagonal of the set, in the frame of the flow, until little is left.
-    shares = np.r_[0, np.geomspace(1e-4, 1, count // 2)]
-    lags = shares * shape.depth
-    fall = np.log(model.two_point(shares * shape._widest + shape.speed * lags, lags, (0.5, 0.5)))
+    shares = np.r_[0, np.geomspace(1e-4, 1, 60)]
+    diagonal = shares[:, None] * [shape._widest + shape.speed * shape.depth, shape.depth]
+    fall = np.log([_correlator(model, np.array([x]), t, 0.5, 0.5)[0] for x, t in diagonal])
     share = min(2 * shares[np.argmax(fall <= fall[0] / 10)], 1.0)
     span_x, span_t = share * shape._widest, share * shape.depth
     if shape.speed:
