@@ -1,5 +1,16 @@
-"""From a velocity record to its spectrum, scales and surrogate dissipation."""
+"""From a velocity record to its spectrum, scales, warnings and surrogate dissipation.
 
-from .dissipation import dissipation
+A first pass (`profile`) gives the moments and structure functions. They set up a second, for the
+spectrum (`welch`), the histograms (`increments`) and the probe's `faults`. The `scales` and the
+`notices` follow from those sums without reading the record again.
+"""
 
-__all__ = ["dissipation"]
+from .cleaning import prepare
+from .derivative import dissipation
+from .increments import increment_pdf
+from .notices import diagnose
+from .scales import flow_scales
+from .structure import zeta
+from .welch import spectrum
+
+__all__ = ["diagnose", "dissipation", "flow_scales", "increment_pdf", "prepare", "spectrum", "zeta"]

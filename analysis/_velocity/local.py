@@ -13,7 +13,7 @@ from xarray.core import indexing
 #: the record), and the slices of the output that are wanted. Returns that part of the output.
 Rule = Callable[[list[np.ndarray], tuple[slice, ...]], np.ndarray]
 
-_PIECE = 2**20
+_PIECE = 2**17
 _SMALL = 2**24
 
 
@@ -22,9 +22,11 @@ class _Derived(BackendArray):
     rule: Rule
     sources: list[xr.Variable]
     reach: tuple[int, int]
+    trim: int
 
     def __post_init__(self) -> None:
-        self.shape = self.sources[0].shape
+        *rows, self.length = self.sources[0].shape
+        self.shape = (*rows, self.length - self.trim)
         self.dtype = np.dtype(np.float64)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
@@ -47,7 +49,7 @@ class _Derived(BackendArray):
 
     def _piece(self, rows: tuple[slice, ...], start: int, stop: int) -> np.ndarray:
         low, high = start - self.reach[0], stop + self.reach[1]
-        inside = slice(max(low, 0), min(high, self.shape[-1]))
+        inside = slice(max(low, 0), min(high, self.length))
         windows = []
         for source in self.sources:
             values = source[(*rows, inside)].values
@@ -81,21 +83,27 @@ def _with_dask(rule: Rule, sources: list[xr.Variable], reach: tuple[int, int]) -
 
 
 def derive(
-    rule: Rule, sources: Sequence[xr.DataArray], dim: str, reach: tuple[int, int] = (0, 0)
+    rule: Rule,
+    sources: Sequence[xr.DataArray],
+    dim: str,
+    reach: tuple[int, int] = (0, 0),
+    trim: int = 0,
 ) -> xr.DataArray:
     """Apply `rule` along `dim`, looking `reach` samples back and ahead.
 
-    The result has the labels of the first source. It is a Dask array if that is, an array in
-    memory if that is, and otherwise is worked out slice by slice as it is read.
+    The result has the labels of the first source, less the last `trim` samples. It is a Dask
+    array if that is, in memory if that is small and in memory, and otherwise is worked out slice
+    by slice as it is read.
     """
     like = sources[0]
     order = (*(name for name in like.dims if name != dim), dim)
     parts = [source.variable.transpose(*order) for source in sources]
+    like = like.isel({dim: slice(0, like.sizes[dim] - trim)})
     data: Any
     if like.chunks is not None:
-        data = _with_dask(rule, parts, reach)
+        data = _with_dask(rule, parts, reach)[..., : like.sizes[dim]]
     else:
-        data = _Derived(rule, parts, reach)
+        data = _Derived(rule, parts, reach, trim)
         if like.variable._in_memory and like.size <= _SMALL:
             data = data.read((slice(None),) * like.ndim)
         else:

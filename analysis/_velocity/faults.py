@@ -1,0 +1,62 @@
+"""The marks that a probe and its converter leave on the samples."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._curves import Mapped, Tile
+from .gaps import SPIKE_REACH, find_spikes
+from .kernels import add_histogram
+from .profile import Profile
+
+_BINS = 100
+
+
+class Faults(NamedTuple):
+    spikes: int
+    #: The share of neighbouring samples that are equal, away from the extremes.
+    repeats: float
+    #: The level and share of the samples at each extreme where they pile up.
+    saturated: list[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class _Counts:
+    smallest: float
+    largest: float
+    rms_step: float
+
+    def __call__(self, tile: Tile) -> np.ndarray:
+        """The spikes, the repeats, the visits to the two extremes, and then a histogram."""
+        width = (self.largest - self.smallest) / _BINS
+        blocks, runs = tile.runs()
+        histogram = np.zeros((len(blocks), _BINS))
+        add_histogram(tile.values.ravel(), runs, 0, self.smallest, width, histogram)
+        values = tile.values[:, tile.before - 1 : tile.before + tile.size]
+        low, high = values < self.smallest + width, values >= self.largest - width
+        repeats = (values[:, 1:] == values[:, :-1]) & ~(low | high)[:, 1:]
+        visits = [np.count_nonzero(end[:, 1:] > end[:, :-1]) for end in (low, high)]
+        spikes = len(find_spikes(tile.values, self.rms_step)[0])
+        return np.concatenate([[spikes, np.count_nonzero(repeats), *visits], histogram.sum(axis=0)])
+
+
+def fault_counts(profile: Profile) -> Mapped:
+    """The measure whose result `read_faults` takes."""
+    sums = profile.increments
+    counts = _Counts(sums.smallest, sums.largest, float(np.sqrt(profile.second[0])))
+    return Mapped(counts, before=SPIKE_REACH, after=SPIKE_REACH)
+
+
+def read_faults(profile: Profile, counts: np.ndarray) -> Faults:
+    spikes, repeats, *visits = counts[:4]
+    histogram, sums = counts[4:], profile.increments
+    # A coarse converter leaves some bins empty.
+    filled = histogram[histogram > 0]
+    saturated = []
+    ends = zip((sums.smallest, sums.largest), (filled, filled[::-1]), visits, strict=True)
+    for level, inwards, times in ends:
+        # A smooth signal lingers at any turning point, so the pile must come from many visits.
+        if times >= 10 and inwards[0] > 1.5 * inwards[1:5].max(initial=0) + 3 * inwards[0] ** 0.5:
+            saturated.append((level, float(inwards[0] / histogram.sum())))
+    return Faults(int(spikes), float(repeats / sums.counts[:, 0].sum()), saturated)

@@ -1,0 +1,171 @@
+"""The distribution of velocity increments, and their structure functions as a table."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sifield._errors import InputError
+
+from .._curves import Mapped, Tile, scan
+from .._curves.arguments import lag_list
+from .._curves.datasets import CURVE_FORMAT
+from .._exponents import Jackknifed
+from .kernels import add_histogram
+from .profile import Profile, measure_profile
+from .series import as_velocity
+from .welch import add_by_block
+from .totals import BLOCKS
+
+# Bin centres in r.m.s. increments. One more bin at each end takes in the rest.
+_WIDTH = 0.25
+_CENTRES = np.arange(-100, 101) * _WIDTH
+
+
+@dataclass(frozen=True, eq=False)
+class _Histograms:
+    lags: np.ndarray
+    widths: np.ndarray
+
+    def __call__(self, tile: Tile) -> dict[int, np.ndarray]:
+        blocks, runs = tile.runs()
+        counts = np.zeros((len(self.lags), len(blocks), _CENTRES.size + 2))
+        for lag, width, out in zip(self.lags, self.widths, counts, strict=True):
+            add_histogram(tile.values.ravel(), runs, lag, -width * out.shape[1] / 2, width, out)
+        return {int(block): counts[:, slot] for slot, block in enumerate(blocks)}
+
+
+def usual_lags(profile: Profile) -> np.ndarray:
+    """Up to five lags, from one sample to a few integral scales."""
+    lags = profile.lags[profile.second > 0]
+    wanted = np.geomspace(1, max(4 * profile.integral_scale, 4), 5)
+    return np.unique(lags[np.abs(np.log(lags / wanted[:, None])).argmin(axis=1)])
+
+
+def histograms(profile: Profile, lags: np.ndarray) -> Mapped:
+    """The measure whose result `pdf_dataset` takes."""
+    rms = np.sqrt(profile.second[profile.lags.searchsorted(lags)])
+    if not (rms > 0).all():
+        raise InputError(
+            f"the record has no increment other than zero at lag {lags[~(rms > 0)][0]}: "
+            "choose shorter lags"
+        )
+    return Mapped(_Histograms(lags, rms * _WIDTH), add_by_block, after=int(lags.max()))
+
+
+def pdf_dataset(profile: Profile, lags: np.ndarray, part: dict[int, np.ndarray]) -> xr.Dataset:
+    counts = np.zeros((profile.increments.blocks, len(lags), _CENTRES.size + 2))
+    for block, values in part.items():
+        counts[block] = values
+    sums = [
+        profile.means(counts[:, i, 1:-1] / _WIDTH, counts[:, i].sum(axis=1))
+        for i in range(len(lags))
+    ]
+    dims = ("lag", "increment")
+    table = structure_dataset(profile).sel(lag=lags)
+    table = table.drop_dims("order").assign(
+        density=(dims, [each.curve()[0] for each in sums], {"long_name": "probability density"}),
+        stderr=(dims, [each.stderr()[0] for each in sums]),
+        rms=("lag", np.sqrt(profile.second[profile.lags.searchsorted(lags)])),
+    )
+    label = {"long_name": "increment over its r.m.s. value"}
+    return table.assign_coords(increment=("increment", _CENTRES, label))
+
+
+def flatness(profile: Profile) -> Jackknifed:
+    """ln(S₄/S₂²) at each lag."""
+    return profile.log_structure(4) - profile.log_structure(2) * 2.0
+
+
+def skewness(profile: Profile) -> Jackknifed:
+    """S₃/S₂^(3/2) at each lag."""
+    second = profile.log_structure(2)
+    value, replicates = signed_third(profile)
+    with np.errstate(all="ignore"):
+        return plain(
+            value * np.exp(-1.5 * second.value), replicates * np.exp(-1.5 * second.replicates)
+        )
+
+
+def signed_third(profile: Profile) -> tuple[np.ndarray, np.ndarray]:
+    """S₃ at each lag, and with each block left out. It may change sign, so has no logarithm."""
+    sums = profile.structure.select(orders=profile.row(3, signed=True))
+    return sums.curve()[0], sums.curve(1 - np.eye(sums.blocks))[:, 0]
+
+
+def plain(value: np.ndarray, replicates: np.ndarray) -> Jackknifed:
+    """A statistic with no allowance for bias or heavy tails."""
+    return Jackknifed(value, replicates, *np.zeros((3, *np.shape(value))))
+
+
+def structure_dataset(profile: Profile) -> xr.Dataset:
+    """What :func:`structure_functions` gives, with the skewness and flatness."""
+    series, sums, orders = profile.series, profile.structure, len(profile.orders)
+    curves, errors = sums.curve(), sums.stderr()
+    log_flatness, skew = flatness(profile), skewness(profile)
+    dims = ("order", "lag")
+    with np.errstate(all="ignore"):
+        flat = np.exp(log_flatness.value)
+        low, high = np.exp([log_flatness[i].limits(lean=1).interval for i in range(len(flat))]).T
+    return xr.Dataset(
+        {
+            "absolute": (dims, curves[:orders]),
+            "absolute_stderr": (dims, errors[:orders]),
+            "signed": (dims, curves[orders:]),
+            "signed_stderr": (dims, errors[orders:]),
+            "count": ("lag", sums.counts.sum(axis=0)),
+            "skewness": ("lag", skew.value),
+            "skewness_stderr": ("lag", skew.stderr),
+            "flatness": ("lag", flat),
+            "flatness_stderr": ("lag", flat * log_flatness.stderr),
+            "flatness_low": ("lag", low),
+            "flatness_high": ("lag", high),
+        },
+        {
+            "order": profile.orders,
+            "lag": ("lag", profile.lags, {"long_name": "lag in samples"}),
+            "separation": ("lag", profile.lags * (series.step or 1), {"units": series.step_units}),
+        },
+        {"sifield_curve_format": CURVE_FORMAT, "blocks": sums.blocks, "data_units": series.units},
+    )
+
+
+def increment_pdf(
+    u: Any, lags: Any = None, *, dim: Any = None, workers: int | None = None
+) -> xr.Dataset:
+    """The probability density of the increments u(i + lag) − u(i), with their flatness.
+
+    Parameters
+    ----------
+    u : DataArray or array
+        The velocity. Other dimensions are pooled.
+    lags : sequence of int, optional
+        In samples. By default five, from one sample to a few integral scales.
+    dim : str, optional
+        The direction of measurement: by default "t", or else "x".
+    workers : int, optional
+        Number of threads.
+
+    Returns
+    -------
+    Dataset
+        ``density`` and ``stderr`` against ``lag`` and ``increment``, which is in units of the
+        lag's ``rms`` increment, in bins of ¼ out to ±25. Against ``lag``: ``skewness`` and
+        ``flatness`` with their standard errors, and the 95% interval from ``flatness_low`` to
+        ``flatness_high``. Increments in time have the opposite sign to those in space.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sifield import analysis
+    >>> noise = np.random.default_rng(1).normal(size=200_000)
+    >>> analysis.increment_pdf(noise, lags=[1, 10])["flatness"].values.round(1)
+    array([3., 3.])
+    """
+    given = None if lags is None else np.unique(lag_list("lags", lags, 1))
+    series = as_velocity(u, dim)
+    profile = measure_profile(series, lags=() if given is None else given.tolist(), workers=workers)
+    lags = usual_lags(profile) if given is None else given
+    (part,) = scan(series.record, [histograms(profile, lags)], blocks=BLOCKS, workers=workers)
+    return pdf_dataset(profile, lags, part)

@@ -1,0 +1,73 @@
+"""The noise floor and the lines of a spectrum, and their shares of the derivative."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammainccinv
+
+from .welch import Spectrum
+
+# Aliasing flattens a −5/3 spectrum to a slope of −0.85 in the last octave. Noise is flatter.
+_FLAT = -0.5
+_NEIGHBOURS = 65
+
+
+class Noise(NamedTuple):
+    """Frequencies in cycles a sample, and shares of the variance of the first differences."""
+
+    floor_share: float
+    onset: float
+    line_share: float
+    strongest_line: float
+
+    @property
+    def share(self) -> float:
+        return min(self.floor_share + self.line_share, 1.0)
+
+
+def find_noise(spectrum: Spectrum) -> Noise:
+    from scipy.ndimage import median_filter
+
+    frequency, density = spectrum.frequency, spectrum.density
+    gain = np.sin(np.pi * frequency) ** 2
+    gain /= max(gain @ density, 1e-300)
+
+    smooth = median_filter(density, _NEIGHBOURS, mode="mirror")
+    # Overlap makes the segments worth fewer independent ones. Chance then gives no line.
+    worth = max(spectrum.segments.sum() / 2, 1)
+    threshold = max(3, gammainccinv(worth, 1e-4 / frequency.size) / gammainccinv(worth, 0.5))
+    lines = density > threshold * smooth
+    lines[: _NEIGHBOURS // 2] = False
+    excess = np.where(lines, density - smooth, 0) * gain
+    rest = np.where(lines, smooth, density)
+    return Noise(
+        *_floor(frequency, rest, gain), float(excess.sum()), float(frequency[excess.argmax()])
+    )
+
+
+def _floor(frequency: np.ndarray, density: np.ndarray, gain: np.ndarray) -> tuple[float, float]:
+    # Thirds of an octave, stopping short of the last bins, where any spectrum is level.
+    edges = 0.5 * 2.0 ** (np.arange(-60, 1) / 3) * 0.95
+    bins = np.unique(frequency.searchsorted(edges))
+    bins = bins[bins >= 2]
+    if len(bins) < 6:
+        return 0.0, 0.5
+    levels = np.add.reduceat(density, bins)[:-1] / np.diff(bins)
+    levels[-1] = density[bins[-2] : bins[-1]].mean()
+    centres = (frequency[bins[:-1]] + frequency[bins[1:] - 1]) / 2
+    with np.errstate(all="ignore"):
+        slopes = np.log(levels[3:] / levels[:-3]) / np.log(centres[3:] / centres[:-3])
+    # The plateau of the large eddies is flat too, but it is high, and its bands hold few bins.
+    flat = (slopes > _FLAT) & (levels[:-3] < levels.max() / 30) & (bins[:-4] >= 16)
+    flat &= centres[:-3] > 0.5 / 64
+    if not flat.any():
+        return 0.0, 0.5
+    # The highest flat stretch, which an anti-aliasing filter may follow.
+    stop = len(flat) - int(flat[::-1].argmax())
+    start = stop - int(np.append(flat[:stop][::-1], False).argmin())
+    floor = levels[start : stop + 3].min()
+    quietest = start + int(levels[start : stop + 3].argmin())
+    loud = np.flatnonzero(levels[:quietest] > 2 * floor)
+    onset = frequency[bins[loud[-1] + 1 if loud.size else 0]]
+    noise = np.where(frequency >= centres[quietest], density, np.minimum(density, floor))
+    return float(noise @ gain), float(onset)

@@ -1,0 +1,278 @@
+"""What is wrong with a record, each finding under a stable code."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .faults import Faults, fault_counts, read_faults
+from .profile import Profile, measure_profile
+from .scales import FEWEST_SCALES, MOST_NOISE, Flow, checked_viscosity
+from .series import Series, as_velocity
+from .welch import measure_spectrum
+from .totals import Totals
+
+_FLOW, _EXPONENTS, _BOTH = ("flow",), ("exponents",), ("flow", "exponents")
+
+_HIGHEST_INTENSITY = 0.2
+# Shares of the derivative's variance: noise that lowers τ by a tenth, and a line worth a word.
+_HARMFUL_NOISE, _FAINTEST_LINE = 0.05, 0.001
+# Shares of equal neighbours, at which rounding adds about 1% and 6% to the derivative's variance.
+_COARSE, _HARMFULLY_COARSE = 0.1, 0.25
+# The share of the variance between eighths of the record, and the ratio between its quarters
+# in the mean squared step, beyond which it is not stationary.
+_MOST_DRIFT, _MOST_RATIO = 0.3, 4.0
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning. `affects` names what it casts doubt on: "flow", "exponents", both or neither."""
+
+    code: str
+    message: str
+    affects: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"code": self.code, "message": self.message, "affects": list(self.affects)}
+
+
+def reading_notes(series: Series) -> tuple[list[Notice], list[str]]:
+    """The warnings and the steps that `open_record` left on a record."""
+    try:
+        notes = json.loads(series.data.attrs["notes"])
+        warnings = [Notice(n["code"], n["message"]) for n in notes if n["level"] == "warning"]
+        return warnings, [note["message"] for note in notes if note["level"] != "warning"]
+    except (KeyError, TypeError, ValueError):  # No notes, or another program's.
+        return [], []
+
+
+def gap_notices(series: Series, totals: Totals) -> Iterator[Notice]:
+    if missing := series.samples - totals.count:
+        yield Notice(
+            "gaps",
+            f"{missing:,} of {series.samples:,} samples ({_percent(missing / series.samples)}) "
+            "are missing. No difference or product is taken across them.",
+        )
+
+
+def fault_notices(profile: Profile, faults: Faults, despiked: bool = False) -> Iterator[Notice]:
+    """What the samples show, before any cleaning."""
+    units = profile.series.units.replace("m s-1", "m/s")
+    if faults.spikes and not despiked:
+        yield Notice(
+            "spikes",
+            f"Spikes, far out of line with their neighbours, take up {faults.spikes:,} of "
+            f"{profile.totals.count:,} samples and can carry the high orders: remove them with "
+            "--despike.",
+            _BOTH,
+        )
+    for level, share in faults.saturated:
+        yield Notice(
+            "saturation",
+            f"{_percent(share)} of the samples pile up at the extreme value {level:.4g} {units}: "
+            "the probe or its calibration saturates, and clips the largest events.",
+            _BOTH,
+        )
+    if faults.repeats > _COARSE:
+        yield Notice(
+            "quantisation",
+            f"{_percent(faults.repeats)} of neighbouring samples are exactly equal: the converter "
+            "or the file's digits are too coarse for the derivative, or values are held.",
+            _BOTH if faults.repeats > _HARMFULLY_COARSE else (),
+        )
+
+
+def flow_notices(flow: Flow) -> Iterator[Notice]:
+    """What the spectrum and the moments show."""
+    yield from _taylor(flow)
+    yield from _noise(flow)
+    profile = flow.profile
+    if profile.uncorrelated:
+        yield Notice(
+            "unresolved",
+            f"Neighbouring samples are all but uncorrelated ({profile.correlation[0]:.2f}), so "
+            "the record shows no scale of the flow: the rate is too low, or the signal is noise.",
+            _BOTH,
+        )
+        return
+    if flow.unresolved:
+        yield Notice(
+            "unresolved",
+            f"The dissipation range is not resolved: {flow.unresolved}. Only the inertial range "
+            "can give ε, and τ, ξ and μ describe increments at the sampling scale.",
+            _EXPONENTS,
+        )
+    if reason := profile.inertial_range.reason:
+        yield Notice(
+            "no-inertial-range",
+            f"{reason[0].upper()}{reason[1:]}. ζ(p), and ε from the spectrum, S2 and S3, are "
+            "rough guides at best.",
+            _FLOW if flow.derivative_doubt else (),
+        )
+    yield from _stationarity(profile)
+
+
+def _taylor(flow: Flow) -> Iterator[Notice]:
+    series, totals = flow.profile.series, flow.profile.totals
+    if not series.calibrated:
+        yield Notice(
+            "uncalibrated",
+            f"The record is in {series.units or 'volts'}, not a velocity, so ε, the small "
+            "lengths and Re_λ are left out, and the exponents hold as far as the response is "
+            "linear. Give --kings-law, --polynomial or --calibration.",
+        )
+        return
+    positive = flow.profile.increments.smallest >= 0
+    if series.quantity == "unknown" and positive and totals.std > 0.7 * totals.mean:
+        yield Notice(
+            "not-velocity",
+            "The record has no units, is never negative and varies as much as a dissipation "
+            'does. If it is one, say so with --units "m2 s-3".',
+            _BOTH,
+        )
+    if series.spatial:
+        return
+    if flow.advection is None:
+        yield Notice(
+            "no-mean-flow",
+            f"The mean, {totals.mean:.3g} m/s, is too near zero against the standard deviation, "
+            f"{totals.std:.3g} m/s, for Taylor's hypothesis, so ε and the lengths are left out. "
+            "Give the speed of the flow with --speed.",
+        )
+        return
+    if flow.advection < 0:
+        yield Notice(
+            "negative-mean",
+            f"The mean is {totals.mean:.3g} m/s, so the flow is taken to run against the probe's "
+            f"axis at {-flow.advection:.3g} m/s.",
+        )
+    if "other_components" in series.data.attrs:
+        yield Notice(
+            "not-rotated",
+            "One component of several was taken as it is. If its axis does not lie along the "
+            "mean flow, ε and the lengths are off: name all three, and they are rotated.",
+        )
+    if (intensity := totals.std / abs(flow.advection)) > _HIGHEST_INTENSITY:
+        yield Notice(
+            "high-intensity",
+            f"The turbulence intensity is {intensity:.0%}, and Taylor's hypothesis needs under "
+            f"{_HIGHEST_INTENSITY:.0%}: ε tends to come out high, and the lengths are approximate.",
+            _FLOW,
+        )
+
+
+def _noise(flow: Flow) -> Iterator[Notice]:
+    noise, series = flow.noise, flow.profile.series
+    units = "cycles/m" if series.spatial else "Hz"
+    step, units = (1.0, "cycles/sample") if series.step is None else (series.step, units)
+    harm = _EXPONENTS if noise.share > MOST_NOISE else _BOTH
+    if noise.floor_share > _HARMFUL_NOISE:
+        onset = float(f"{noise.onset / step:.2g}")
+        yield Notice(
+            "noise-floor",
+            f"The spectrum flattens into noise above {onset:g} {units}, which makes up "
+            f"{_percent(noise.floor_share)} of the derivative's variance: it raises ε from the "
+            f"derivative and lowers τ. Try --lowpass {onset:g}.",
+            harm,
+        )
+    if noise.line_share > _FAINTEST_LINE:
+        harmful = noise.line_share > _HARMFUL_NOISE
+        effect = "raises ε from the derivative and lowers τ" if harmful else "is too little to harm"
+        yield Notice(
+            "noise-line",
+            f"Lines in the spectrum, the strongest at {noise.strongest_line / step:.5g} {units}, "
+            f"make up {_percent(noise.line_share)} of the derivative's variance, which {effect}.",
+            harm if harmful else (),
+        )
+
+
+def _stationarity(profile: Profile) -> Iterator[Notice]:
+    totals = profile.totals
+    sums = totals.about(totals.mean)
+    eighths = np.add.reduceat(sums, np.unique(np.arange(8) * len(sums) // 8))
+    drift = (eighths[:, 1] ** 2 / np.maximum(eighths[:, 0], 1)).sum() / sums[:, 2].sum()
+    quarters = profile.increments.merged(4)
+    counts = quarters.counts[:, 0]
+    full = counts > counts.max() / 10
+    activity = quarters.terms[full, profile.row(2), 0] / counts[full]
+    if drift > _MOST_DRIFT:
+        yield Notice(
+            "non-stationary",
+            f"The mean drifts: {_percent(drift)} of the variance lies between eighths of the "
+            "data, which inflates the variance, the integral length and Re_λ. Try --detrend, or "
+            "analyse a steadier part.",
+            _FLOW,
+        )
+    if activity.max() > _MOST_RATIO * activity.min():
+        yield Notice(
+            "non-stationary",
+            "The small scales are not steady: the quietest quarter of the data has "
+            f"{_percent(activity.min() / activity.max())} of the busiest's mean squared step. "
+            "Analyse a steadier part, or the files one by one.",
+            _BOTH,
+        )
+    if profile.integral_scales < FEWEST_SCALES:
+        yield Notice(
+            "short-record",
+            f"The record holds only {profile.integral_scales:.0f} integral scales, so the "
+            "variance, the integral length and Re_λ have not converged, and their intervals are "
+            "too narrow.",
+            _FLOW,
+        )
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.{0 if share >= 0.095 else 1 if share >= 0.001 else 4}f}%"
+
+
+def diagnose(
+    u: Any,
+    *,
+    viscosity: float | None = None,
+    speed: float | None = None,
+    dim: Any = None,
+    rate: float | None = None,
+    workers: int | None = None,
+) -> list[Notice]:
+    """Look for gaps, spikes, saturation, noise and whatever else limits a velocity record.
+
+    Parameters
+    ----------
+    u : DataArray or array
+        The velocity, or a probe's voltage.
+    viscosity : float, optional
+        Kinematic viscosity in m²/s, for a sharper test of the resolution.
+    speed : float, optional
+        The speed of Taylor's hypothesis in m/s. By default the record's mean.
+    dim : str, optional
+        The direction of measurement: by default "t", or else "x".
+    rate : float, optional
+        Sampling rate in Hz, for an array without labels.
+    workers : int, optional
+        Number of threads.
+
+    Returns
+    -------
+    list
+        Warnings, each with a stable ``code``, a ``message``, and ``affects``, which names what
+        it casts doubt on: "flow", "exponents", both or neither.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sifield import analysis
+    >>> noise = np.random.default_rng(1).normal(10.0, 1.0, size=10_000)
+    >>> [warning.code for warning in analysis.diagnose(noise, rate=1000)]
+    ['unresolved']
+    """
+    series, viscosity = as_velocity(u, dim, rate), checked_viscosity(viscosity)
+    profile = measure_profile(series, workers=workers)
+    spectrum, (counts,) = measure_spectrum(profile, riders=[fault_counts(profile)], workers=workers)
+    return [
+        *reading_notes(series)[0],
+        *gap_notices(series, profile.totals),
+        *fault_notices(profile, read_faults(profile, counts)),
+        *flow_notices(Flow(spectrum, viscosity, speed)),
+    ]

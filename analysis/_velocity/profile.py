@@ -1,0 +1,177 @@
+"""The first pass over a velocity: its moments, structure functions and ranges of scale."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sifield._errors import InputError
+
+from .._curves import Increments, Sums, log_lags, scan
+from .._exponents import Jackknifed
+from .._exponents.slopes import local_weights, slope_weights, within
+from .._exponents.survey import checked_range
+from .series import Series
+from .totals import BLOCKS, Moments, Totals
+
+_FEWEST_IN_A_ROW, _FEWEST = 32, 256
+_LONGEST_LAG = 2**16
+# The local slopes of S₂ that count as inertial, and the least ratio of scales that makes a range.
+_INERTIAL_SLOPES = (0.53, 0.87)
+_NARROWEST = 4
+
+
+class InertialRange(NamedTuple):
+    first: int
+    last: int
+    #: Why it is no inertial range, or an empty string.
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The sums of the first pass, from which every later one is set up."""
+
+    series: Series
+    totals: Totals
+    orders: np.ndarray
+    lags: np.ndarray
+    increments: Sums
+    given_range: tuple[int, int] | None
+
+    def row(self, order: float, signed: bool = False) -> int:
+        return int(np.flatnonzero(self.orders == order)[0]) + signed * len(self.orders)
+
+    @cached_property
+    def second(self) -> np.ndarray:
+        """S₂ at each lag."""
+        return self.increments.curve()[self.row(2)]
+
+    @cached_property
+    def correlation(self) -> np.ndarray:
+        return 1 - self.second / (2 * self.totals.std**2)
+
+    @property
+    def uncorrelated(self) -> bool:
+        """Whether even neighbouring samples tell next to nothing of each other."""
+        return bool(self.correlation[0] < 0.2)
+
+    @cached_property
+    def integral_weights(self) -> np.ndarray:
+        """Trapezoid weights of the lags up to the correlation's first zero. Lag 0 has ½."""
+        ended = ~(self.correlation > 0)
+        stop = max(int(ended.argmax()), 1) if ended.any() else len(self.lags)
+        edges = np.concatenate([[0], self.lags[:stop], self.lags[stop - 1 : stop]])
+        return np.pad((edges[2:] - edges[:-2]) / 2, (0, len(self.lags) - stop))
+
+    @cached_property
+    def integral_scale(self) -> float:
+        """The integral of the autocorrelation, in samples."""
+        return max(0.5 + float(self.integral_weights @ np.nan_to_num(self.correlation)), 0.5)
+
+    @cached_property
+    def integral_scales(self) -> float:
+        """How many integral scales the record holds. A field's rows count one every two."""
+        record, scale = self.series.record, self.integral_scale
+        across = [size for dim, size in record.sizes.items() if dim != record.dim]
+        joined = [record.is_continuous(dim) for dim in record.dims if dim != record.dim]
+        repeats = math.prod(min(n, 2 * scale) for n, j in zip(across, joined, strict=True) if j)
+        return self.totals.count / (scale * repeats)
+
+    def grouped(self, sums: Sums) -> Sums:
+        """Sums of any pass, in 8 to 32 blocks that are long against the integral scale."""
+        blocks = 2 ** int(np.clip(np.log2(self.integral_scales / 16), 3, 5))
+        return sums.merged(blocks)
+
+    @cached_property
+    def structure(self) -> Sums:
+        return self._independent(self.increments)
+
+    def log_structure(self, order: float) -> Jackknifed:
+        """ln ⟨|δu|^order⟩ at each lag."""
+        return Jackknifed.log_curve(self.structure, self.row(order))
+
+    def means(self, terms: np.ndarray, counts: np.ndarray) -> Sums:
+        """Sums for the mean of `terms` (block, column), in the same blocks as `structure`."""
+        counts = np.broadcast_to(counts.reshape(len(terms), -1), terms.shape)
+        sums = replace(self.increments.select(orders=0), degrees=np.zeros(1))
+        return self._independent(replace(sums, terms=terms[:, None], counts=counts))
+
+    def _independent(self, sums: Sums) -> Sums:
+        labels = np.arange(sums.blocks) * self.grouped(self.increments).blocks // sums.blocks
+        # A block that lies in a gap joins its neighbour, so that every pass has the same blocks.
+        filled = np.bincount(labels, self.increments.samples) > 0
+        return sums.regrouped(np.maximum(np.cumsum(filled) - 1, 0)[labels])
+
+    @cached_property
+    def inertial_range(self) -> InertialRange:
+        """The range given, or else the widest in which S₂ rises at about the power 2/3."""
+        lags, (low, high) = self.lags, _INERTIAL_SLOPES
+        curve = self.log_structure(2)
+        if self.given_range is not None:
+            first, last = self.given_range
+            slope = float(curve.dot(slope_weights(lags, within(lags, first, last))).value)
+            reason = f"lags {first} to {last} are no inertial range: S2 has slope {slope:.2f}"
+            return InertialRange(first, last, "" if low <= slope <= high else reason)
+        slopes = curve.dot(local_weights(lags)).value
+        # Beyond the integral scale a slope of 2/3 is chance.
+        inside = (slopes >= low) & (slopes <= high) & (lags <= 2 * self.integral_scale)
+        starts, stops = np.flatnonzero(np.diff(inside, prepend=0, append=0)).reshape(-1, 2).T
+        ratios = lags[stops - 1] / lags[starts]
+        if ratios.size and ratios.max() >= _NARROWEST:
+            best = ratios.argmax()
+            return InertialRange(int(lags[starts[best]]), int(lags[stops[best] - 1]), "")
+        peak = lags[np.nanargmax(self.second / lags ** (2 / 3))]
+        near = lags[within(lags, min(peak / 2, lags[-1] / 4), max(2 * peak, 4))]
+        reason = (
+            "the record has no inertial range: S2 does not rise at the power 2/3 over a factor "
+            f"of {_NARROWEST} in scale"
+        )
+        return InertialRange(int(near[0]), int(near[-1]), reason)
+
+
+def require_length(series: Series) -> None:
+    record = series.record
+    if record.length < _FEWEST_IN_A_ROW or series.samples < _FEWEST:
+        raise InputError(
+            f"the record is too short: it has {record.length} samples along {record.dim!r}, and "
+            f"at least {_FEWEST} are needed ({_FEWEST_IN_A_ROW} a row, where there are many rows)"
+        )
+
+
+def measure_profile(
+    series: Series,
+    *,
+    orders: Sequence[float] = (),
+    lags: Sequence[int] = (),
+    inertial_range: Any = None,
+    workers: int | None = None,
+) -> Profile:
+    """Read the record once, for orders 2 to 4 at the usual lags and for these besides."""
+    record = series.record
+    require_length(series)
+    given = checked_range(inertial_range, record)
+    longest = min(record.length // (4 if record.rows < 8 else 2), _LONGEST_LAG)
+    all_lags = np.union1d(log_lags(1, longest), [*lags, *(log_lags(*given) if given else ())])
+    all_lags, all_orders = all_lags.astype(np.int64), np.union1d([2.0, 3.0, 4.0], orders)
+    totals, increments = scan(
+        record,
+        [Moments(), Increments(all_orders, all_lags)],
+        blocks=BLOCKS,
+        workers=workers,
+        description="Structure functions",
+    )
+    profile = Profile(series, totals, all_orders, all_lags, increments, given)
+    if increments.counts.sum(axis=0)[:4].min() < _FEWEST // 2:
+        raise InputError(
+            f"the record is too short between its gaps: only {increments.counts[:, 0].sum()} of "
+            f"its {totals.count} samples have a neighbour. Give a record with fewer gaps"
+        )
+    if profile.second[0] == 0:
+        raise InputError(
+            f"the record is constant along {record.dim!r}: check the column and the direction"
+        )
+    return profile

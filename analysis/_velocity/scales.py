@@ -1,0 +1,319 @@
+"""The dissipation rate by four methods, and the lengths that follow from it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sifield._errors import InputError, positive
+
+from .._exponents import Jackknifed
+from .._exponents.slopes import within
+from .derivative import require_spacing, require_velocity
+from .increments import flatness, plain, signed_third, skewness
+from .noise import Noise, find_noise
+from .profile import Profile, measure_profile
+from .series import as_velocity
+from .welch import Spectrum, measure_spectrum
+
+# E(k) = C₁ ε^(2/3) k^(−5/3), one-sided, and S₂(r) = C₂ (εr)^(2/3).
+_C1, _C2 = 0.5, 2.0
+# The dissipation range is resolved if the highest wavenumber times η reaches this, and the
+# derivative finds this share of the inertial-range ε. Without η, S₂ must start this steeply.
+_LEAST_REACH, _LEAST_FOUND, _LEAST_SLOPE = 0.5, 0.4, 1.35
+#: The share of noise in the derivative above which the headline ε does not rest on it.
+MOST_NOISE = 0.2
+#: With fewer integral scales than this, the large scales have not converged.
+FEWEST_SCALES = 100
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A measured property of the flow, with its 95% interval from blocks of the record."""
+
+    value: float
+    stderr: float
+    interval: tuple[float, float]
+    units: str
+    method: str = ""
+    #: Why the value cannot be trusted, or an empty string.
+    reason: str = ""
+
+    @property
+    def reliable(self) -> bool:
+        return not self.reason
+
+    def to_dict(self) -> dict[str, Any]:
+        value, stderr, *interval = (
+            number if math.isfinite(number) else None
+            for number in (self.value, self.stderr, *self.interval)
+        )
+        words = {name: getattr(self, name) for name in ("units", "method", "reliable", "reason")}
+        return {"value": value, "stderr": stderr, "interval": interval} | words
+
+    def __float__(self) -> float:
+        return self.value
+
+
+def quantity(
+    statistic: Jackknifed, units: str, method: str = "", reason: str = "", *, log: bool = True
+) -> Quantity:
+    """The quantity whose logarithm, or with ``log=False`` whose value, is `statistic`."""
+    value, stderr, interval = replace(statistic, bias=np.zeros(())).limits(lean=0)
+    if log:
+        with np.errstate(all="ignore"):
+            value, low, high = np.exp([value, *interval]).tolist()
+        stderr, interval = stderr * value, (low, high)
+    return Quantity(value, stderr, interval, units, method, reason or statistic.doubt())
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """A measured record with what the user knows of the flow. Logarithms carry the errors."""
+
+    spectrum: Spectrum
+    viscosity: float | None
+    speed: float | None
+
+    @property
+    def profile(self) -> Profile:
+        return self.spectrum.profile
+
+    @cached_property
+    def noise(self) -> Noise:
+        return find_noise(self.spectrum)
+
+    @cached_property
+    def advection(self) -> float | None:
+        totals = self.profile.totals
+        return self.profile.series.advection(totals.mean, totals.std, self.speed)
+
+    @property
+    def spacing(self) -> float | None:
+        return self.profile.series.spacing(self.advection)
+
+    @property
+    def _dimensional(self) -> bool:
+        known = self.profile.series.calibrated and self.spacing is not None
+        return known and not self.profile.uncorrelated
+
+    @cached_property
+    def unresolved(self) -> str:
+        """Why the dissipation range is not resolved, or an empty string."""
+        profile, series = self.profile, self.profile.series
+        if profile.uncorrelated:
+            return "neighbouring samples are all but uncorrelated"
+        if not self._dimensional or self.viscosity is None:
+            slope = math.log2(profile.second[1] / profile.second[0])
+            if slope >= _LEAST_SLOPE or self.noise.share > MOST_NOISE:
+                return ""
+            return f"S2 starts with a slope of {slope:.2f}, where a smooth signal has 2"
+        derivative, inertial = (math.exp(log.value) for log in (self._derivative, self._inertial))
+        rate = max(derivative * (1 - self.noise.share), inertial)
+        eta = (self.viscosity**3 / rate) ** 0.25
+        cutoff = series.data.attrs.get("lowpass", math.inf) * series.require_step()
+        spacing = math.exp(self._spacing.value) * max(1, 0.5 / cutoff)
+        if math.pi * eta / spacing < _LEAST_REACH:
+            what = "samples lie" if cutoff >= 0.5 else "the filter acts like samples that lie"
+            return (
+                f"{what} {spacing / eta:.0f} Kolmogorov lengths apart, and the derivative needs "
+                f"{math.pi / _LEAST_REACH:.0f} or fewer"
+            )
+        if derivative < _LEAST_FOUND * inertial and not profile.inertial_range.reason:
+            return (
+                f"the derivative finds only {derivative / inertial:.0%} of the dissipation that "
+                "the inertial range implies, so the probe or a filter smooths the small scales, "
+                "or the viscosity is wrong"
+            )
+        return ""
+
+    @cached_property
+    def derivative_doubt(self) -> str:
+        if self.unresolved:
+            return "the dissipation range is not resolved"
+        if self.noise.share > MOST_NOISE:
+            return f"noise makes up {self.noise.share:.0%} of the derivative's variance"
+        return ""
+
+    def scales(self) -> dict[str, Quantity]:
+        """Every quantity that the record and what is known of it allow."""
+        profile, series = self.profile, self.profile.series
+        if profile.uncorrelated:
+            return {}
+        found = self._dissipation() if self._dimensional else {}
+        reason = ""
+        if profile.integral_scales < FEWEST_SCALES:
+            reason = f"the record holds only {profile.integral_scales:.0f} integral scales"
+        elif np.nanmin(profile.correlation) > 0.05:
+            reason = f"the correlation has not died out by lag {profile.lags[-1]}"
+        method = "autocorrelation"
+        if self.spacing is not None:
+            found["integral_length"] = quantity(self._integral + self._spacing, "m", method, reason)
+        if series.step is not None and not series.spatial:
+            time = self._integral.shifted(math.log(series.step))
+            found["integral_time"] = quantity(time, "s", method, reason)
+        doubt = self.derivative_doubt
+        if series.calibrated and (series.spatial or self.advection is not None):
+            skew = skewness(profile)[0] * self._direction
+            found["derivative_skewness"] = quantity(skew, "1", "derivative", doubt, log=False)
+        found["derivative_flatness"] = quantity(flatness(profile)[0], "1", "derivative", doubt)
+        return found
+
+    def _dissipation(self) -> dict[str, Quantity]:
+        units, doubt = "m2 s-3", self.profile.inertial_range.reason
+        third = quantity(self._third, units, "s3", doubt, log=False)
+        if not third.interval[0] > 0:
+            third = replace(third, reason="S3 is not clearly negative, as the 4/5 law needs")
+        inertial = {
+            "dissipation_spectrum": quantity(self._inertial, units, "spectrum", doubt),
+            "dissipation_s2": quantity(self._second, units, "s2", doubt),
+            "dissipation_s3": third,
+        }
+        if self.viscosity is None:
+            return inertial
+        derivative = quantity(self._derivative, units, "derivative", self.derivative_doubt)
+        best, rate = derivative, self._derivative
+        if self.derivative_doubt:
+            best, rate = inertial["dissipation_spectrum"], self._inertial
+        log_nu = math.log(self.viscosity)
+        taylor = (self._variance - rate).shifted(math.log(15) + log_nu) * 0.5
+        derived = {
+            "kolmogorov_length": ((rate * -0.25).shifted(0.75 * log_nu), "m"),
+            "taylor_length": (taylor, "m"),
+            "re_lambda": ((taylor + self._variance * 0.5).shifted(-log_nu), "1"),
+        }
+        return {"dissipation": best, "dissipation_derivative": derivative, **inertial} | {
+            name: quantity(log, unit, best.method, best.reason)
+            for name, (log, unit) in derived.items()
+        }
+
+    def _log_mean(self, terms: np.ndarray) -> Jackknifed:
+        sums = self.profile.means(terms[:, None], self.profile.totals.sums[:, 0])
+        return Jackknifed.log_curve(sums)[0]
+
+    @property
+    def _direction(self) -> float:
+        """The sign that turns an increment of the record into a longitudinal one in space."""
+        return 1.0 if self.advection is None else -math.copysign(1, self.advection)
+
+    @cached_property
+    def _variance(self) -> Jackknifed:
+        totals = self.profile.totals
+        return self._log_mean(totals.about(totals.mean)[:, 2])
+
+    @cached_property
+    def _spacing(self) -> Jackknifed:
+        assert self.spacing is not None
+        totals = self.profile.totals
+        measured = self.speed is None and not self.profile.series.spatial
+        relative = totals.about(0)[:, 1] / totals.mean if measured else totals.sums[:, 0]
+        return self._log_mean(relative).shifted(math.log(self.spacing))
+
+    @cached_property
+    def _derivative(self) -> Jackknifed:
+        assert self.viscosity is not None
+        square = self.profile.log_structure(2)[0] - self._spacing * 2.0
+        return square.shifted(math.log(15 * self.viscosity))
+
+    @cached_property
+    def _inertial(self) -> Jackknifed:
+        level = Jackknifed.log_curve(self.spectrum.level())[0]
+        return (level * 1.5 - self._spacing).shifted(math.log(2 * math.pi / _C1**1.5))
+
+    @property
+    def _range_weights(self) -> np.ndarray:
+        profile = self.profile
+        used = within(profile.lags, *profile.inertial_range[:2]) & (profile.second > 0)
+        return used / max(used.sum(), 1)
+
+    @property
+    def _second(self) -> Jackknifed:
+        each = (self.profile.log_structure(2) * 1.5).shifted(-np.log(_C2**1.5 * self.profile.lags))
+        return each.dot(self._range_weights) - self._spacing
+
+    @property
+    def _third(self) -> Jackknifed:
+        weights = -1.25 * self._direction * self._range_weights / self.profile.lags
+        spacing = plain(np.exp(self._spacing.value), np.exp(self._spacing.replicates))
+        return plain(*signed_third(self.profile)).dot(weights) / spacing
+
+    @cached_property
+    def _integral(self) -> Jackknifed:
+        weights = self.profile.integral_weights
+        ratio = self.profile.log_structure(2)
+        with np.errstate(all="ignore"):
+            correlation = plain(
+                1 - np.exp(ratio.value - self._variance.value) / 2,
+                1 - np.exp(ratio.replicates - self._variance.replicates[:, None]) / 2,
+            )
+            total = correlation.dot(weights).shifted(0.5)
+            return plain(np.log(total.value), np.log(total.replicates))
+
+
+def checked_viscosity(viscosity: float | None) -> float | None:
+    return None if viscosity is None else positive("viscosity", viscosity)
+
+
+def flow_scales(
+    u: Any,
+    *,
+    viscosity: float | None,
+    speed: float | None = None,
+    inertial_range: tuple[int, int] | None = None,
+    dim: Any = None,
+    rate: float | None = None,
+    workers: int | None = None,
+) -> dict[str, Quantity]:
+    """The mean dissipation by four methods, the lengths of the flow and its Reynolds number.
+
+    Parameters
+    ----------
+    u : DataArray or array
+        The velocity. Other dimensions are pooled.
+    viscosity : float or None
+        Kinematic viscosity ν in m²/s. With None, what depends on it is left out.
+    speed : float, optional
+        The speed of Taylor's hypothesis in m/s. By default the record's mean.
+    inertial_range : (int, int), optional
+        Lags in samples. By default it is found from S₂.
+    dim : str, optional
+        The direction of measurement: by default "t", or else "x".
+    rate : float, optional
+        Sampling rate in Hz, for an array without labels.
+    workers : int, optional
+        Number of threads.
+
+    Returns
+    -------
+    dict
+        ``dissipation_derivative``, ``dissipation_spectrum``, ``dissipation_s2`` and
+        ``dissipation_s3``; ``dissipation``, which is the first of them, or the second where the
+        derivative is unresolved or noisy; ``kolmogorov_length``, ``taylor_length`` and
+        ``re_lambda`` from that; ``integral_length`` and ``integral_time``; and
+        ``derivative_skewness`` and ``derivative_flatness``. Each has a ``value``, ``stderr``,
+        95% ``interval``, ``units``, ``method``, ``reliable`` and ``reason``. The intervals cover
+        sampling error, and not that of isotropy or of Kolmogorov's constants.
+
+    Examples
+    --------
+    >>> import sifield
+    >>> from sifield import analysis
+    >>> field = sifield.multiscaling(tau2=0.1, scale_ratio=64, duration=0.01, mean=10.0)
+    >>> u = sifield.Velocity(field).simulate(nt=200_000, rng=1)
+    >>> scales = analysis.flow_scales(u, viscosity=1.5e-5)
+    >>> scales["dissipation"].method, round(scales["kolmogorov_length"].value, 4)
+    ('derivative', 0.0001)
+    """
+    series, viscosity = as_velocity(u, dim, rate), checked_viscosity(viscosity)
+    require_velocity(series, "or call analyse for what needs neither")
+    series.require_step()
+    profile = measure_profile(series, inertial_range=inertial_range, workers=workers)
+    require_spacing(series, profile.totals, speed)
+    if profile.uncorrelated:
+        raise InputError(
+            "neighbouring samples are all but uncorrelated, so the record shows no scale of the "
+            "flow: sample faster, or check that the column is not noise"
+        )
+    return Flow(measure_spectrum(profile, workers=workers)[0], viscosity, speed).scales()
