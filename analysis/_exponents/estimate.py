@@ -13,6 +13,7 @@ from .jackknife import Jackknifed
 from .slopes import local_weights, slope_weights, within
 
 _SYMBOLS = {"tau": "τ", "xi": "ξ", "mu": "μ", "zeta": "ζ"}
+_FRACTIONS = {0.25: "¼", 0.5: "½", 0.75: "¾"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,7 +111,8 @@ def exponent_name(kind: str, orders: tuple[float, ...]) -> str:
 
 
 def exponent_symbol(kind: str, orders: tuple[float, ...]) -> str:
-    return exponent_name(_SYMBOLS.get(kind, kind), orders)
+    written = (_FRACTIONS.get(order, f"{order:g}".replace("-", "−")) for order in orders)
+    return f"{_SYMBOLS.get(kind, kind)}({','.join(written)})"
 
 
 def decimals(error: float) -> int:
@@ -127,8 +129,10 @@ def fit_curve(
     *,
     sign: int = -1,
     lean: int | None = None,
+    tail: float = 1.0,
     reason: str = "",
     corrections: np.ndarray | None = None,
+    known: np.ndarray | float = 0.0,
     systematic: tuple[float, float] = (0.0, 0.0),
     against: Jackknifed | None = None,
     variable: str = "correlator",
@@ -137,10 +141,11 @@ def fit_curve(
 ) -> Estimate:
     """The exponent of the log curve `curve`, taken to be ``lags ** (sign * exponent)``.
 
-    `corrections` (lag, term) are further curves to fit beside the line. With `against`, the
-    exponent is relative to that of another curve of the same blocks. `systematic` holds the
-    shares of the value, and of the change that the corrections make, to add to its error. `lean`
-    is as in `Jackknifed.limits`, and `reason` is a doubt known beforehand.
+    `corrections` (lag, term) are further curves to fit beside the line, and `known` is one that
+    needs no fitting. With `against`, the exponent is relative to that of another curve of the
+    same blocks. `systematic` holds the shares of the value, and of the change that the
+    corrections make, to add to its error. `lean` and `tail` are as in `Jackknifed.limits`, and
+    `reason` is a doubt known beforehand.
     """
     first, last = fit_range
     used = within(lags, first, last) & curve.finite
@@ -155,10 +160,9 @@ def fit_curve(
         )
     weights = np.zeros(design.T.shape)
     weights[:, used] = np.linalg.pinv(design[used])
-    coefficients = curve.dot(weights)
+    power_law = curve.shifted(-known)
+    coefficients = power_law.dot(weights)
     exponent = coefficients[1]
-
-    power_law = curve
     for term in range(2, design.shape[1]):
         power_law = power_law - coefficients[np.full(len(lags), term)] * design[:, term]
     local = power_law.dot(sign * local_weights(lags))
@@ -169,14 +173,14 @@ def fit_curve(
     change = (curve - power_law).dot(slope_weights(lags, used)).value
     allowance = float(np.hypot(systematic[0] * exponent.value, systematic[1] * change))
     exponent = replace(exponent, systematic=allowance)
-    value, stderr, interval = exponent.limits(lean=lean)
+    value, stderr, interval = exponent.limits(lean=lean, tail=tail)
     reason = reason or exponent.doubt()
     with np.errstate(all="ignore"):
         measured = np.where(curve.finite, np.exp(curve.value), np.nan)
         columns = {
             variable: measured,
             "stderr": measured * curve.stderr,
-            "fit": np.exp(design @ coefficients.value),
+            "fit": np.exp(design @ coefficients.value + known),
             "fitted": used,
             "local_slope": local.value,
             "local_stderr": local.stderr,
@@ -189,7 +193,7 @@ def fit_curve(
         },
         {"exponent": exponent_name(kind, orders), "blocks": curve.blocks},
     )
-    fitted = (int(first), int(last))
+    fitted = int(lags[used][0]), int(lags[used][-1])
     return Estimate(
         kind,
         orders,

@@ -6,6 +6,20 @@ share ∝ 1/l of the pairs in a window of length l. So Mₙ(l) ≈ a·l^(−μ)�
 """
 
 import numpy as np
+from scipy.special import zeta
+
+# The form holds for τ below one. A record with no scaling can give any slope.
+_TAU_LIMITS = (0.0, 0.7)
+
+
+def sampling_term(scales: np.ndarray, tau: float, order: float) -> np.ndarray:
+    """What ln Mₙ gains, beyond the fitted term, from being a sum over samples and no integral.
+
+    It is the next term of the Euler–Maclaurin series of M₂, once for each pair of factors.
+    """
+    tau = float(np.clip(tau, *_TAU_LIMITS))
+    pair = -(1 - tau) * (2 - tau) * (zeta(tau - 1) * scales**tau + 1 / 12) / scales**2.0
+    return order * (order - 1) / 2 * pair
 
 
 def correction_terms(
@@ -17,7 +31,7 @@ def correction_terms(
     then takes its own multiple, which keeps its fit linear.
     """
     ratio = scales / scales[used][0]
-    powers = ratio[:, None] ** (np.clip(tau, 0, 0.7) - np.arange(1, 2 + second_term))
+    powers = ratio[:, None] ** (np.clip(tau, *_TAU_LIMITS) - np.arange(1, 2 + second_term))
     line = np.stack([np.ones(len(scales)), np.log(ratio)], axis=1)
     sizes = np.zeros(powers.shape[1])
     for _ in range(20):  # Gauss–Newton. The factor is kept positive over the range.

@@ -12,8 +12,8 @@ from .._curves import Sums
 FEWEST_BLOCKS = 8
 
 # The constants below were set on simulated records, and benchmarks/intervals.py checks them on
-# others. Standard errors added to the heavy side of an interval, per unit of concentration:
-_TAIL = 50.0
+# others. The heavy side of an interval gains (concentration / _TAIL) ** _POWER standard errors.
+_TAIL, _POWER = 0.009, 1.3
 # A sum is not trusted above this concentration, or where one block holds this share of it.
 _MOST_CONCENTRATION = 0.06
 _MOST_SHARE = 0.6
@@ -126,14 +126,14 @@ class Jackknifed:
             weighted(self.share, even),
         )
 
-    def limits(self, *, lean: int | None = None, level: float = 0.95) -> Limits:
+    def limits(self, *, lean: int | None = None, tail: float = 1.0, level: float = 0.95) -> Limits:
         """The value of a single number less its bias, with its standard error and interval.
 
         A record that has missed the rare large terms of a heavy-tailed sum gives both a small
         exponent and a small scatter. So Student's interval is lengthened, in step with the
         concentration, on the side to which such terms would move the value. `lean` names that
-        side: +1, −1, 0 for both, or None for the one away from zero. The standard error is the
-        one that the interval's width implies.
+        side: +1, −1, 0 for both, or None for the one away from zero, and `tail` scales the
+        lengthening. The standard error is the one that the interval's width implies.
         """
         value = float(self.value - self.bias)
         if self.blocks < 3 or not np.isfinite(self.replicates).all():
@@ -144,10 +144,11 @@ class Jackknifed:
         # term has a long interval already.
         spread = np.abs(self.replicates - np.median(self.replicates))
         typical = np.std(np.delete(self.replicates, spread.argmax())) * np.sqrt(self.blocks - 1)
-        tail = _TAIL * float(np.nan_to_num(self.concentration)) * typical * student / usual
+        heaviness = (max(float(np.nan_to_num(self.concentration)), 0) / _TAIL) ** _POWER
+        extra = tail * heaviness * typical * student / usual
         side = np.sign(value) if lean is None else lean
         below, above = (
-            float(np.hypot(student * self.stderr + tail * (side != light), self.systematic))
+            float(np.hypot(student * self.stderr + extra * (side != light), self.systematic))
             for light in (1, -1)
         )
         return Limits(value, float((below + above) / (2 * student)), (value - below, value + above))

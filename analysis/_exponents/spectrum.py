@@ -71,17 +71,16 @@ def singularity_spectrum(
     sums.add_moments(np.concatenate([orders - _STEP, orders + _STEP]), workers)
 
     def measure(order: float) -> dict[str, Estimate]:
-        below, above = sums.moment(order - _STEP), sums.moment(order + _STEP)
-        level, slope = (above + below) * 0.5, (above - below) * (0.5 / _STEP)
-        curves = {
+        level, slope = np.array([0.5, 0.5]), np.array([-0.5, 0.5]) / _STEP
+        combinations = {
             "mu": level,
-            "alpha": slope * -1.0,
-            "f": level - slope * order,
-            "dimension": slope * -1.0 if abs(order - 1) < _STEP else level * (1 / (1 - order)),
+            "alpha": -slope,
+            "f": level - order * slope,
+            "dimension": -slope if abs(order - 1) < _STEP else level / (1 - order),
         }
         return {
-            name: sums.fit_moments((order,), curve, corrected=corrected)
-            for name, curve in curves.items()
+            name: sums.fit_moments(order, {order - _STEP: below, order + _STEP: above}, corrected)
+            for name, (below, above) in combinations.items()
         }
 
     numbers = {name: np.full((len(orders), 4), np.nan) for name in _LONG_NAMES}

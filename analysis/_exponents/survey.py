@@ -22,10 +22,10 @@ from .._curves import (
 )
 from .blocking import BLOCKS, independent_groups
 from .estimate import Estimate, exponent_name, fit_curve
-from .finite_range import correction_terms
+from .finite_range import correction_terms, sampling_term
 from .jackknife import Jackknifed
 from .scaling import Scaling, find_scaling, too_short
-from .slopes import within
+from .slopes import slope_weights, within
 
 Orders = tuple[float, ...]
 #: Some of the points of a pattern: their number in all, the first, and one past the last.
@@ -38,7 +38,9 @@ _PAIR: Points = (3, 0, 2)
 _LONGEST_LAG = 2**16
 # The correction of μ is the start of a series. These shares of μ, and of the correction itself,
 # cover the terms that are left out.
-_MU_ERROR, _CORRECTION_ERROR = 0.015, 0.05
+_MU_ERROR, _CORRECTION_ERROR = 0.007, 0.05
+# Windows smooth out the rare large terms, so μ needs less allowance for them than τ and ξ.
+_MU_TAIL = 0.65
 
 
 class Plan:
@@ -65,7 +67,7 @@ class Plan:
         for orders in tau:
             self._add(_PAIR, checked_orders(orders))
         for orders in xi:
-            for points, part, _ in _xi_parts(checked_orders(orders)):
+            for points, part, _ in xi_parts(checked_orders(orders)):
                 self._add(points, part)
         for order in checked_orders(mu):
             self._add(_PAIR, (1.0, 1.0))
@@ -76,7 +78,9 @@ class Plan:
     def measures(self) -> list[Any]:
         measures: list[Any] = [TwoPoint([_PROBE], [0])]
         for (size, start, stop), orders in self.products.items():
-            measures.append(NPoint(orders, pattern(size, self.lags)[:, start:stop]))
+            offsets = pattern(size, self.lags)[:, start:stop]
+            paired = (size, start, stop) == _PAIR
+            measures.append(TwoPoint(orders, self.lags) if paired else NPoint(orders, offsets))
         return [*measures, Coarse(self.moments, self.lags)] if self.moments else measures
 
     def _add(self, points: Points, orders: Orders) -> None:
@@ -148,13 +152,10 @@ class Survey:
         if self.plan.fit_range is not None:
             return self.plan.fit_range
         first, last = float(self.scaling.first), float(self.scaling.last)
-        if kind == "mu":
-            # A window holds only lags below its length, so it may reach the end of the range,
-            # but it must be well clear of the start.
-            first = max(first, min(max(4 * first, 6), last / 12))
-        else:
-            # The end is known only roughly, and the outer points of ξ are twice the lag apart.
-            last /= 2 if kind == "xi" else 2**0.5
+        # The end is known only roughly, and the outer points of ξ are twice the lag apart.
+        last /= 2 if kind == "xi" else 2**0.5
+        if kind == "mu":  # The correction is a series in the small scale over the window.
+            first = max(first, min(4 * first, last / 8))
         ends = np.abs(np.log(self.lags) - np.log([[first], [last]])).argmin(axis=1)
         return int(self.lags[ends[0]]), int(self.lags[ends[1]])
 
@@ -165,7 +166,7 @@ class Survey:
 
     def xi(self, *orders: float) -> Estimate:
         orders = checked_orders(orders)
-        whole, *parts = (self.correlator(o, points) * sign for points, o, sign in _xi_parts(orders))
+        whole, *parts = (self.correlator(o, points) * sign for points, o, sign in xi_parts(orders))
         distinct = 2 * self.lags >= len(orders) - 1
         curve = sum(parts, whole).shifted(np.where(distinct, 0, np.nan))
         first, last = self.fit_range("xi")
@@ -173,16 +174,15 @@ class Survey:
 
     def mu(self, order: float, *, corrected: bool = True) -> Estimate:
         (order,) = checked_orders([order])
-        estimate = self.fit_moments((order,), self.moment(order), corrected=corrected)
+        estimate = self.fit_moments(order, {order: 1}, corrected=corrected)
         if order <= 2 or self.scaling.reason:
             return estimate
-        rise = estimate.value - self.fit_moments((order,), self.moment(order - 1)).value
-        tau = self.tau(1, 1).value
+        rise = self.fit_moments(order, {order: 1, order - 1: -1}, corrected=corrected).value
         if rise >= 1:
             critical = f"mu({order:g}) - mu({order - 1:g}) is {rise:.2f}, and must stay below 1"
-        elif not estimate.reliable and tau * (order - 1) >= 1:
+        elif not estimate.reliable and self._tau2 * (order - 1) >= 1:
             # Past it the measured μ grows along a straight line, and can hide the rise.
-            critical = f"that is about {1 + 1 / tau:.1f} if the field is lognormal"
+            critical = f"that is about {1 + 1 / self._tau2:.1f} if the field is lognormal"
         else:
             return estimate
         reason = f"order {order:g} is past the critical order: {critical}"
@@ -190,30 +190,39 @@ class Survey:
             reason = f"{reason}; {estimate.reason}"
         return replace(estimate, reliable=False, reason=reason)
 
-    def fit_moments(
-        self, orders: Orders, curve: Jackknifed, *, corrected: bool = True, lean: int | None = None
-    ) -> Estimate:
-        """The exponent of ln Mₙ, or of a linear combination of several orders."""
+    def fit_moments(self, order: float, factors: dict[float, float], corrected: bool) -> Estimate:
+        """Σ factor·μ(n) for `factors` by order n, under the name μ(`order`)."""
         first, last = self.fit_range("mu")
-        options: dict[str, Any] = {"variable": "moment", "dim": "scale", "lean": lean}
+        curve, *others = (self.moment(n) * factor for n, factor in factors.items())
+        options: dict[str, Any] = {"variable": "moment", "dim": "scale", "tail": _MU_TAIL}
         if corrected:
-            options.update(corrections=self._corrections, systematic=(_MU_ERROR, _CORRECTION_ERROR))
-        return self._fit("mu", orders, curve, first, last, span=last, **options)
+            options["corrections"] = self._corrections
+            options["known"] = sum(
+                factor * sampling_term(self.lags, self._tau2, n) for n, factor in factors.items()
+            )
+            options["systematic"] = _MU_ERROR, _CORRECTION_ERROR
+        return self._fit("mu", (order,), sum(others, curve), first, last, span=last, **options)
+
+    @cached_property
+    def _tau2(self) -> float:
+        """τ(1,1) over the scales of μ."""
+        curve = self.correlator((1.0, 1.0))
+        used = within(self.lags, *self.fit_range("mu")) & curve.finite
+        return float(np.nan_to_num(-curve.dot(slope_weights(self.lags, used)).value))
 
     @cached_property
     def _corrections(self) -> np.ndarray:
         first, last = self.fit_range("mu")
-        second = self.moment(2.0)
-        used = within(self.lags, first, last) & second.finite
+        second = self.moment(2.0).value - sampling_term(self.lags, self._tau2, 2)
+        used = within(self.lags, first, last) & np.isfinite(second)
         if used.sum() < 4:
             raise InputError(
                 f"correcting mu for the finite range needs at least 4 scales, and the record "
                 f"gives {used.sum()} from {first} to {last} samples: widen the fit range, use a "
                 "longer record with fewer gaps, or pass corrected=False"
             )
-        near = first < 4 * self.scaling.first and last >= 8 * first and not self.scaling.reason
-        tau = self.tau(1, 1, fit_range=(first, last)).value
-        return correction_terms(self.lags, second.value, used, tau, second_term=near)
+        near = first < 4 * self.scaling.first and last >= 6 * first and not self.scaling.reason
+        return correction_terms(self.lags, second, used, self._tau2, second_term=near)
 
     def _fit(
         self,
@@ -234,16 +243,10 @@ class Survey:
             )
         given = self.plan.fit_range is not None
         reason = self.scaling.objection(first, last, span) if given else self.scaling.reason
-        return fit_curve(
-            kind,
-            orders,
-            self.lags,
-            curve,
-            (first, last),
-            reason=reason,
-            step=self.plan.step,
-            **options,
-        )
+        options.update(reason=reason, step=self.plan.step)
+        estimate = fit_curve(kind, orders, self.lags, curve, (first, last), **options)
+        estimate.curve.attrs["along"] = self.plan.record.dim
+        return estimate
 
 
 def survey(data: Any, *, dim: Any = None, workers: int | None = None, **wanted: Any) -> Survey:
@@ -283,7 +286,7 @@ def checked_range(fit_range: Any, record: Record) -> tuple[int, int] | None:
     return first, last
 
 
-def _xi_parts(orders: Orders) -> list[tuple[Points, Orders, int]]:
+def xi_parts(orders: Orders) -> list[tuple[Points, Orders, int]]:
     """The correlators, with signs, whose logarithms add up to −ξ·ln(distance) + constant.
 
     Dividing by the correlators without the first point and without the last, and multiplying by

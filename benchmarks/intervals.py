@@ -1,0 +1,130 @@
+"""The bias of τ, ξ and μ and the coverage of their intervals, on exact synthetic series.
+
+Run ``python -m benchmarks.intervals``. It prints the tables of docs/exponents.md, and exits with
+1 if a target is missed.
+"""
+
+import argparse
+import itertools
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+import sifield
+from sifield.analysis import Estimate
+from sifield.analysis._exponents import survey
+
+SCALE_RATIO = 256
+BASES = {
+    "Gaussian": sifield.Gaussian(),
+    "stable": sifield.Stable(alpha=1.7),
+    "NIG": sifield.NIG(alpha=10, beta=-2),
+}
+TAU2 = (0.1, 0.2)
+RANGES = {"given": (4, 128), "found": None}
+LONG, SHORT = 2048, 256
+MOST_BIAS = {"tau(1,1)": 0.02, "xi(1,1,1)": 0.04, "mu(2)": 0.02, "mu(3)": 0.02}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The estimates of one exponent over the records of a case."""
+
+    name: str
+    symbol: str
+    bias: float
+    bias_stderr: float
+    scatter: float
+    covered: float
+    half_width: float
+    reliable: float
+    covered_if_reliable: float
+
+    @classmethod
+    def of(cls, estimates: list[Estimate], truth: float) -> "Outcome":
+        values = np.array([estimate.value for estimate in estimates])
+        low, high = np.array([estimate.interval for estimate in estimates]).T
+        reliable = np.array([estimate.reliable for estimate in estimates])
+        covered, scatter = (low <= truth) & (truth <= high), values.std(ddof=1)
+        return cls(
+            estimates[0].name,
+            estimates[0].symbol,
+            values.mean() / truth - 1,
+            scatter / truth / np.sqrt(len(values)),
+            scatter / truth,
+            covered.mean(),
+            np.median(high - low) / 2 / scatter,
+            reliable.mean(),
+            covered[reliable].mean() if reliable.any() else np.nan,
+        )
+
+    def misses(self, lengths: int) -> list[str]:
+        if lengths == SHORT:
+            return ["coverage"] if self.covered_if_reliable < 0.88 else []
+        met = {
+            "bias": abs(self.bias) < MOST_BIAS[self.name],
+            "coverage": self.covered >= 0.9,
+            "width": self.half_width < 3,
+            "share reliable": self.reliable >= 0.9,
+        }
+        return [name for name, good in met.items() if not good]
+
+    def cell(self, lengths: int) -> str:
+        if lengths == SHORT:
+            covered = f"{100 * self.covered_if_reliable:.0f}" if self.reliable else "–"
+            return f"{100 * self.bias:+.1f} / {100 * self.reliable:.0f} / {covered}"
+        return (
+            f"{100 * self.bias:+.1f} / {100 * self.scatter:.1f} / {100 * self.covered:.0f} / "
+            f"{self.half_width:.1f} / {100 * self.reliable:.0f}"
+        )
+
+
+def run_case(
+    basis: str, tau2: float, lengths: int, records: int, rng: np.random.Generator
+) -> Iterator[tuple[str, list[Outcome]]]:
+    model = sifield.multiscaling(tau2, basis=BASES[basis], scale_ratio=SCALE_RATIO)
+    truths = model.tau(1, 1), model.xi(1, 1, 1), model.mu(2), model.mu(3)
+    results: dict[str, list[list[Estimate]]] = {name: [] for name in RANGES}
+    for _ in range(records):
+        series = model.simulate(nt=lengths * SCALE_RATIO, rng=rng)
+        for name, fit_range in RANGES.items():
+            # The same numbers as from analysis.tau, xi and mu, in one pass for all four.
+            sums = survey(series, tau=[(1, 1)], xi=[(1, 1, 1)], mu=[2, 3], fit_range=fit_range)
+            results[name].append([sums.tau(1, 1), sums.xi(1, 1, 1), sums.mu(2), sums.mu(3)])
+    for name, rows in results.items():
+        columns = zip(zip(*rows, strict=True), truths, strict=True)
+        yield name, [Outcome.of(list(column), truth) for column, truth in columns]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--records", type=int, default=200, help="records in each case")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    legends = {
+        LONG: "bias % / scatter % / covered % / median half-width over scatter / reliable %",
+        SHORT: "bias % / reliable % / covered % among the reliable",
+    }
+    misses = []
+    for lengths, legend in legends.items():
+        print(f"\n{lengths} correlation lengths: {legend}\n")
+        print("| Basis | τ(2) | Range | τ(1,1) | ξ(1,1,1) | μ(2) | μ(3) |\n" + "|---" * 7 + "|")
+        for case, (basis, tau2) in enumerate(itertools.product(BASES, TAU2)):
+            rng = np.random.default_rng([options.seed, lengths, case])
+            for name, outcomes in run_case(basis, tau2, lengths, options.records, rng):
+                cells = [basis, str(tau2), name, *(outcome.cell(lengths) for outcome in outcomes)]
+                print(f"| {' | '.join(cells)} |", flush=True)
+                misses += [
+                    f"{miss} of {outcome.symbol}: {basis}, τ(2) = {tau2}, {lengths} lengths, "
+                    f"range {name} (bias {outcome.bias:+.1%} ± {outcome.bias_stderr:.1%})"
+                    for outcome in outcomes
+                    for miss in outcome.misses(lengths)
+                ]
+    print("\n" + ("\n".join(f"Missed: {miss}" for miss in misses) or "Every target is met."))
+    return int(bool(misses))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
