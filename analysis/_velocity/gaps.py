@@ -9,8 +9,11 @@ DROPOUT = 4
 SPIKE_REACH = 32
 
 # A spike stands out from the median of seven samples by these multiples of the record's
-# r.m.s. step, and of the median step nearby. The second spares bursts of real turbulence.
+# r.m.s. step, and of the median step nearby.
 _TIMES_RMS, _TIMES_LOCAL = 4.0, 12.0
+# So do thin eddies, but they have flanks. So it must also be this many times the third largest
+# of the 16 closest steps or, as spikes in a cluster are, far more times the median step.
+_TIMES_FLANK, _TIMES_LOCAL_ALONE = 4.0, 40.0
 
 
 def long_gaps(missing: np.ndarray) -> np.ndarray:
@@ -42,7 +45,10 @@ def find_spikes(values: np.ndarray, rms_step: np.ndarray | float) -> tuple[np.nd
     large = excess > least[rows]
     rows, columns, excess = rows[large], columns[large], excess[large]
     around = sliding_window_view(steps, 2 * reach, axis=1)[rows, columns]
-    spikes = excess > _TIMES_LOCAL * _medians(around)
+    local = _medians(around)
+    flank = np.sort(np.nan_to_num(around[:, reach - 8 : reach + 8]), axis=1)[:, -3]
+    abrupt = (excess > _TIMES_FLANK * flank) | (excess > _TIMES_LOCAL_ALONE * local)
+    spikes = abrupt & (excess > _TIMES_LOCAL * local)
     return rows[spikes], columns[spikes] + reach
 
 

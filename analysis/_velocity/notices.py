@@ -18,7 +18,7 @@ _FLOW, _EXPONENTS, _BOTH = ("flow",), ("exponents",), ("flow", "exponents")
 
 _HIGHEST_INTENSITY = 0.2
 # Shares of the derivative's variance: noise that lowers τ by a tenth, and a line worth a word.
-_HARMFUL_NOISE, _FAINTEST_LINE = 0.05, 0.001
+_HARMFUL_NOISE, _FAINTEST_LINE = 0.05, 0.0001
 # Shares of equal neighbours, at which rounding adds about 1% and 6% to the derivative's variance.
 _COARSE, _HARMFULLY_COARSE = 0.1, 0.25
 # The share of the variance between eighths of the record, and the ratio between its quarters
@@ -224,7 +224,7 @@ def _stationarity(profile: Profile) -> Iterator[Notice]:
 
 
 def _percent(share: float) -> str:
-    return f"{100 * share:.{0 if share >= 0.095 else 1 if share >= 0.001 else 4}f}%"
+    return f"{100 * share:.0f}%" if share >= 0.095 else f"{100 * share:.2g}%"
 
 
 def diagnose(

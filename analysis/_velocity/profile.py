@@ -20,8 +20,9 @@ from .totals import BLOCKS, Moments, Totals
 _FEWEST_IN_A_ROW, _FEWEST = 32, 256
 _LONGEST_LAG = 2**16
 # The local slopes of S₂ that count as inertial, and the least ratio of scales that makes a range.
-_INERTIAL_SLOPES = (0.53, 0.87)
+_INERTIAL_SLOPES = (0.5, 0.9)
 _NARROWEST = 4
+_TAIL_WEIGHT = 0.25
 
 
 class InertialRange(NamedTuple):
@@ -59,18 +60,18 @@ class Profile:
         """Whether even neighbouring samples tell next to nothing of each other."""
         return bool(self.correlation[0] < 0.2)
 
-    @cached_property
-    def integral_weights(self) -> np.ndarray:
-        """Trapezoid weights of the lags up to the correlation's first zero. Lag 0 has ½."""
+    def integral_weights(self, stretch: float = 1) -> np.ndarray:
+        """Trapezoid weights up to `stretch` times the correlation's first zero. Lag 0 has ½."""
         ended = ~(self.correlation > 0)
         stop = max(int(ended.argmax()), 1) if ended.any() else len(self.lags)
+        stop = int(self.lags.searchsorted(stretch * self.lags[stop - 1], side="right"))
         edges = np.concatenate([[0], self.lags[:stop], self.lags[stop - 1 : stop]])
         return np.pad((edges[2:] - edges[:-2]) / 2, (0, len(self.lags) - stop))
 
     @cached_property
     def integral_scale(self) -> float:
         """The integral of the autocorrelation, in samples."""
-        return max(0.5 + float(self.integral_weights @ np.nan_to_num(self.correlation)), 0.5)
+        return max(0.5 + float(self.integral_weights() @ np.nan_to_num(self.correlation)), 0.5)
 
     @cached_property
     def integral_scales(self) -> float:
@@ -81,18 +82,13 @@ class Profile:
         repeats = math.prod(min(n, 2 * scale) for n, j in zip(across, joined, strict=True) if j)
         return self.totals.count / (scale * repeats)
 
-    def grouped(self, sums: Sums) -> Sums:
-        """Sums of any pass, in 8 to 32 blocks that are long against the integral scale."""
-        blocks = 2 ** int(np.clip(np.log2(self.integral_scales / 16), 3, 5))
-        return sums.merged(blocks)
-
     @cached_property
     def structure(self) -> Sums:
         return self._independent(self.increments)
 
     def log_structure(self, order: float) -> Jackknifed:
         """ln ⟨|δu|^order⟩ at each lag."""
-        return Jackknifed.log_curve(self.structure, self.row(order))
+        return log_curve(self.structure, self.row(order))
 
     def means(self, terms: np.ndarray, counts: np.ndarray) -> Sums:
         """Sums for the mean of `terms` (block, column), in the same blocks as `structure`."""
@@ -101,7 +97,9 @@ class Profile:
         return self._independent(replace(sums, terms=terms[:, None], counts=counts))
 
     def _independent(self, sums: Sums) -> Sums:
-        labels = np.arange(sums.blocks) * self.grouped(self.increments).blocks // sums.blocks
+        """Sums of any pass, in 8 to 32 blocks that are long against the integral scale."""
+        blocks = min(2 ** int(np.clip(np.log2(self.integral_scales / 16), 3, 5)), sums.blocks)
+        labels = np.arange(sums.blocks) * blocks // sums.blocks
         # A block that lies in a gap joins its neighbour, so that every pass has the same blocks.
         filled = np.bincount(labels, self.increments.samples) > 0
         return sums.regrouped(np.maximum(np.cumsum(filled) - 1, 0)[labels])
@@ -123,7 +121,10 @@ class Profile:
         ratios = lags[stops - 1] / lags[starts]
         if ratios.size and ratios.max() >= _NARROWEST:
             best = ratios.argmax()
-            return InertialRange(int(lags[starts[best]]), int(lags[stops[best] - 1]), "")
+            # The ends bend away from the power law: give up to an octave of each to keep a decade.
+            margin = np.clip(np.sqrt(ratios[best] / 10), 1, 2)
+            kept = lags[within(lags, lags[starts[best]] * margin, lags[stops[best] - 1] / margin)]
+            return InertialRange(int(kept[0]), int(kept[-1]), "")
         peak = lags[np.nanargmax(self.second / lags ** (2 / 3))]
         near = lags[within(lags, min(peak / 2, lags[-1] / 4), max(2 * peak, 4))]
         reason = (
@@ -131,6 +132,17 @@ class Profile:
             f"of {_NARROWEST} in scale"
         )
         return InertialRange(int(near[0]), int(near[-1]), reason)
+
+
+def log_curve(sums: Sums, row: int = 0) -> Jackknifed:
+    """The log curve of a mean over velocities, with an allowance for tails that suits them.
+
+    The allowance of the exponents is set for many blocks of a heavy-tailed product. Among a few
+    blocks the large eddies alone make the shares uneven, and Student's t covers that already.
+    """
+    curve = Jackknifed.log_curve(sums, row)
+    concentration = curve.concentration * _TAIL_WEIGHT * sums.blocks / 32
+    return replace(curve, concentration=concentration, bias=np.zeros_like(curve.bias))
 
 
 def require_length(series: Series) -> None:

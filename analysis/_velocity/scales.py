@@ -14,7 +14,7 @@ from .._exponents.slopes import within
 from .derivative import require_spacing, require_velocity
 from .increments import flatness, plain, signed_third, skewness
 from .noise import Noise, find_noise
-from .profile import Profile, measure_profile
+from .profile import Profile, log_curve, measure_profile
 from .series import as_velocity
 from .welch import Spectrum, measure_spectrum
 
@@ -61,7 +61,7 @@ def quantity(
     statistic: Jackknifed, units: str, method: str = "", reason: str = "", *, log: bool = True
 ) -> Quantity:
     """The quantity whose logarithm, or with ``log=False`` whose value, is `statistic`."""
-    value, stderr, interval = replace(statistic, bias=np.zeros(())).limits(lean=0)
+    value, stderr, interval = statistic.limits(lean=0)
     if log:
         with np.errstate(all="ignore"):
             value, low, high = np.exp([value, *interval]).tolist()
@@ -191,7 +191,7 @@ class Flow:
 
     def _log_mean(self, terms: np.ndarray) -> Jackknifed:
         sums = self.profile.means(terms[:, None], self.profile.totals.sums[:, 0])
-        return Jackknifed.log_curve(sums)[0]
+        return log_curve(sums)[0]
 
     @property
     def _direction(self) -> float:
@@ -219,7 +219,7 @@ class Flow:
 
     @cached_property
     def _inertial(self) -> Jackknifed:
-        level = Jackknifed.log_curve(self.spectrum.level())[0]
+        level = log_curve(self.spectrum.level())[0]
         return (level * 1.5 - self._spacing).shifted(math.log(2 * math.pi / _C1**1.5))
 
     @property
@@ -241,15 +241,14 @@ class Flow:
 
     @cached_property
     def _integral(self) -> Jackknifed:
-        weights = self.profile.integral_weights
-        ratio = self.profile.log_structure(2)
+        profile, variance = self.profile, self._variance
+        second = profile.log_structure(2)
         with np.errstate(all="ignore"):
-            correlation = plain(
-                1 - np.exp(ratio.value - self._variance.value) / 2,
-                1 - np.exp(ratio.replicates - self._variance.replicates[:, None]) / 2,
-            )
-            total = correlation.dot(weights).shifted(0.5)
-            return plain(np.log(total.value), np.log(total.replicates))
+            ratios = np.exp(second.replicates - variance.replicates[:, None])
+        # The first zero is itself a matter of chance, so the scatter is taken over twice as far.
+        moves = np.nan_to_num(1 - ratios / 2 - profile.correlation) @ profile.integral_weights(2)
+        value = np.log(profile.integral_scale)
+        return plain(value, value + moves / profile.integral_scale)
 
 
 def checked_viscosity(viscosity: float | None) -> float | None:

@@ -121,7 +121,7 @@ def zeta(
         Use extended self-similarity, which gives ζ(p)/ζ(3) and needs no inertial range.
     fit_range : (int, int), optional
         Lags in samples. By default the widest range in which the local slope of S₂ lies between
-        0.53 and 0.87, and an octave more at each end for `ess`.
+        0.5 and 0.9, less up to an octave at each end, and an octave wider than that for `ess`.
     dim : str, optional
         The direction of measurement: by default "t", or else "x".
     workers : int, optional

@@ -1,0 +1,77 @@
+"""Putting a report into a folder that may hold other work."""
+
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sifield._errors import InputError
+from sifield._files import PathLike, check_output, explain_full_disk
+
+PAGE, RESULTS = "report.html", "results.json"
+
+_TABLES = ("summary", "overview", "spectrum", "structure_functions", "increment_pdf", "zeta")
+_EXPONENTS = ("tau_1_1", "tau_1_2", "xi_1_1_1", "mu_2", "mu_3")
+_FIGURES = (*_TABLES[1:], "compensated_spectrum", "four_fifths", "flatness", "local_slopes")
+#: Every name that a report may take. No other file is ever replaced or removed.
+NAMES = (
+    PAGE,
+    RESULTS,
+    "results.nc",
+    *(f"{name}.csv" for name in _TABLES + _EXPONENTS),
+    *(f"{name}.{kind}" for name in _FIGURES + _EXPONENTS for kind in ("pdf", "png")),
+)
+
+
+def check(folder: PathLike, overwrite: bool) -> Path:
+    folder = Path(folder).expanduser()
+    if not os.path.lexists(folder):
+        return check_output(folder, overwrite)
+    if not folder.is_dir():
+        raise InputError(f"{folder} is a file, and a report needs a folder: choose another name")
+    written = _written_before(folder)
+    for name in NAMES:
+        path = folder / name
+        # An input of the same name, such as spectrum.csv, must survive even --overwrite.
+        if os.path.lexists(path) and (name not in written or path.is_dir()):
+            raise InputError(
+                f"{path} exists and is not part of an earlier report: move it, or choose "
+                "another folder"
+            )
+        check_output(path, overwrite)
+    return folder
+
+
+@contextmanager
+def draft_for(folder: PathLike, overwrite: bool) -> Iterator[Path]:
+    """Yield an empty folder, whose files move into `folder` if the block succeeds."""
+    folder = check(folder, overwrite)
+    draft = (folder if folder.exists() else folder.parent) / f".report.{secrets.token_hex(4)}.draft"
+    try:
+        with explain_full_disk(draft.with_name(PAGE)):
+            draft.mkdir()
+            yield draft
+        if not folder.exists():
+            os.replace(draft, folder)
+            return
+        check(folder, overwrite)
+        # The list of files is the last of the old report to go, and the first of the new to come.
+        # The page is the reverse, so that a page always stands with its own results.
+        for name in sorted(_written_before(folder) - {RESULTS}, key=lambda name: name != PAGE):
+            (folder / name).unlink(missing_ok=True)
+        for path in sorted(draft.iterdir(), key=lambda p: (p.name != RESULTS, p.name == PAGE)):
+            os.replace(path, folder / path.name)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _written_before(folder: Path) -> set[str]:
+    try:
+        document = json.loads((folder / RESULTS).read_text(encoding="utf-8"))
+        ours = document["format"] == "sifield-report"
+        return set(NAMES).intersection(document["outputs"]) if ours else set()
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()

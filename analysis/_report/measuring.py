@@ -1,0 +1,291 @@
+"""From a record to its report, in as few passes as the measures allow."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sifield._errors import InputError
+
+from .._curves import Coarse, as_record, scan
+from .._exponents import BLOCKS as FINE_BLOCKS
+from .._exponents import Estimate, Jackknifed, Plan, Survey, survey
+from .._exponents.survey import checked_range
+from .._velocity.cleaning import run_steps
+from .._velocity.derivative import surrogate
+from .._velocity.faults import fault_counts, read_faults
+from .._velocity.increments import histograms, pdf_dataset, structure_dataset, usual_lags
+from .._velocity.notices import Notice, fault_notices, flow_notices, gap_notices, reading_notes
+from .._velocity.profile import measure_profile, require_length
+from .._velocity.scales import Flow, checked_viscosity, quantity
+from .._velocity.series import Series, as_series
+from .._velocity.structure import zeta_dataset
+from .._velocity.totals import BLOCKS, Moments, Totals
+from .._velocity.welch import measure_spectrum
+from .report import Report
+
+_WANTED: dict[str, Any] = {"tau": [(1, 1), (1, 2)], "xi": [(1, 1, 1)], "mu": [2, 3]}
+_ORDERS = np.arange(1.0, 7.0)
+
+
+def analyse(
+    u: Any,
+    *,
+    viscosity: float | None = None,
+    speed: float | None = None,
+    fit_range: tuple[int, int] | None = None,
+    inertial_range: tuple[int, int] | None = None,
+    despike: bool = False,
+    rotate: bool = True,
+    detrend: bool = False,
+    lowpass: float | None = None,
+    dim: Any = None,
+    rate: float | None = None,
+    workers: int | None = None,
+) -> Report:
+    """Measure all that a velocity record allows, and say what limits it.
+
+    What needs a missing calibration, viscosity or mean flow is left out, with a warning. A record
+    that holds a dissipation already gets its mean and its exponents. A lazy record is streamed.
+
+    Parameters
+    ----------
+    u : DataArray or array
+        The record, as from :func:`open_record`. Other dimensions are pooled.
+    viscosity : float, optional
+        Kinematic viscosity in m²/s. By default the record's attribute of that name, if any.
+    speed : float, optional
+        The speed of Taylor's hypothesis in m/s. By default the record's mean.
+    fit_range : (int, int), optional
+        Lags in samples for τ, ξ and μ. By default it is found from the data.
+    inertial_range : (int, int), optional
+        Lags in samples for ζ and the inertial-range ε. By default it is found from S₂.
+    despike, rotate, detrend, lowpass
+        As in :func:`prepare`.
+    dim : str, optional
+        The direction of measurement: by default "t", or else "x".
+    rate : float, optional
+        Sampling rate in Hz, for an array without labels.
+    workers : int, optional
+        Number of threads.
+
+    Examples
+    --------
+    >>> import sifield
+    >>> from sifield import analysis
+    >>> field = sifield.multiscaling(tau2=0.15, scale_ratio=256, duration=0.02, mean=10.0)
+    >>> u = sifield.Velocity(field, rate=25e3).simulate(nt=200_000, rng=1)
+    >>> report = analysis.analyse(u, viscosity=1.5e-5)
+    >>> report.to_dict()["flow"]["dissipation_method"]
+    'derivative'
+    """
+    whole = as_series(u, dim, rate)
+    raw = whole.longitudinal()
+    if raw.data.name == "log_dissipation":
+        raise InputError("the record holds ln ε: take its exponential, or simulate without --log")
+    require_length(raw)
+    for lags in (fit_range, inertial_range):
+        checked_range(lags, raw.record)
+    notices, steps = reading_notes(raw)
+    if viscosity is None and isinstance(raw.data.attrs.get("viscosity"), float | np.floating):
+        viscosity = raw.data.attrs["viscosity"]
+        steps.append(f"Took the viscosity, {viscosity:g} m²/s, from the record's attributes.")
+    viscosity = checked_viscosity(viscosity)
+    raw.advection(1, 0, speed)  # Refuses a bad speed before any reading.
+    cleaning: dict[str, Any] = {"despike": despike, "detrend": detrend, "lowpass": lowpass}
+    settings = {"dim": raw.dim, "viscosity": viscosity, "speed": speed, "rotate": rotate}
+    settings |= cleaning | {"fit_range": fit_range, "inertial_range": inertial_range}
+    prepared, done = run_steps(whole, rotate=rotate, workers=workers, **cleaning)
+    report = Report({}, {}, {}, notices, steps + done, {}, settings)
+    if raw.quantity == "dissipation":
+        return _with_doubts(_of_dissipation(report, raw, workers))
+    return _with_doubts(
+        _of_velocity(report, raw, prepared.longitudinal() if done else raw, workers)
+    )
+
+
+def _of_velocity(report: Report, raw: Series, series: Series, workers: int | None) -> Report:
+    settings = report.settings
+    profile = measure_profile(
+        series, orders=_ORDERS.tolist(), inertial_range=settings["inertial_range"], workers=workers
+    )
+    lags = usual_lags(profile)
+    riders = [histograms(profile, lags), *([fault_counts(profile)] if series is raw else [])]
+    spectrum, (pdfs, *counts) = measure_spectrum(profile, riders=riders, workers=workers)
+    as_read = profile
+    if series is not raw:
+        # Cleaning hides the marks of the instrument, and does not undo them.
+        as_read = measure_profile(raw, workers=workers)
+        counts = scan(raw.record, [fault_counts(as_read)], blocks=BLOCKS, workers=workers)
+    flow = Flow(spectrum, settings["viscosity"], settings["speed"])
+    scales = flow.scales()
+    notices = [
+        *gap_notices(raw, as_read.totals),
+        *fault_notices(as_read, read_faults(as_read, *counts), settings["despike"]),
+        *_missing_knowledge(flow, scales),
+        *flow_notices(flow),
+    ]
+
+    eps = surrogate(series, 1 / profile.second[0], "1")
+    found = survey(eps, dim=series.dim, fit_range=settings["fit_range"], workers=workers, **_WANTED)
+    structure = structure_dataset(profile)
+    structure.attrs["inertial_range"] = np.array(profile.inertial_range[:2])
+    if flow.advection is not None:
+        structure.attrs["speed"] = flow.advection
+    curves = {
+        **_overview(series, profile.totals),
+        "spectrum": spectrum.to_dataset(),
+        "structure_functions": structure,
+        "increment_pdf": pdf_dataset(profile, lags, pdfs),
+        "zeta": zeta_dataset(profile, _ORDERS, found, workers),
+    }
+    intensity = None if flow.advection is None else profile.totals.std / abs(flow.advection)
+    return replace(
+        report,
+        record=_description(raw, as_read.totals),
+        scales=scales,
+        exponents=_exponents(found),
+        warnings=report.warnings + notices,
+        curves=curves,
+        speed=None if flow.advection is None else abs(flow.advection),
+        intensity=intensity if series.calibrated else None,
+    )
+
+
+def _of_dissipation(report: Report, series: Series, workers: int | None) -> Report:
+    settings = report.settings
+    for name in ("speed", "inertial_range"):
+        if settings[name] is not None:
+            raise InputError(
+                f"the record is a dissipation, which needs no {name.replace('_', ' ')}: "
+                "leave it out"
+            )
+    plan = Plan(as_record(series.data, series.dim), fit_range=settings["fit_range"], **_WANTED)
+    measures = [*plan.measures, Coarse([1], [1]), Moments()]
+    *results, first, totals = scan(plan.record, measures, blocks=FINE_BLOCKS, workers=workers)
+    found, scales = Survey(plan, results), {}
+    mean = Jackknifed.log_curve(found.regrouped(first).unnormalised())[0]
+    mean = replace(mean, bias=np.zeros(()))
+    notices = list(gap_notices(series, totals))
+    if series.units != "1":
+        scales["dissipation"] = quantity(mean, "m2 s-3", "record")
+        if settings["viscosity"] is not None:
+            eta = (mean * -0.25).shifted(0.75 * math.log(settings["viscosity"]))
+            scales["kolmogorov_length"] = quantity(eta, "m", "record")
+    step = "The record holds a dissipation already, so the statistics of velocity are left out."
+    return replace(
+        report,
+        record=_description(series, totals),
+        scales=scales,
+        exponents=_exponents(found),
+        warnings=report.warnings + notices,
+        steps=[*report.steps, step],
+        curves=_overview(series, totals),
+    )
+
+
+def _exponents(found: Survey) -> dict[str, Estimate]:
+    estimates = (found.tau(1, 1), found.tau(1, 2), found.xi(1, 1, 1), found.mu(2), found.mu(3))
+    return {estimate.name: estimate for estimate in estimates}
+
+
+def _missing_knowledge(flow: Flow, scales: dict[str, Any]) -> Iterator[Notice]:
+    series = flow.profile.series
+    if series.step is None:
+        what = "spacing of the grid" if series.spatial else "sampling rate"
+        way_out = "--spacing" if series.spatial else "--rate"
+        yield Notice(
+            "no-step",
+            f"The {what} is unknown, so ε and the lengths are left out. Give it with {way_out}.",
+        )
+    if series.calibrated and flow.viscosity is None:
+        yield Notice(
+            "no-viscosity",
+            "No viscosity was given, so ε from the derivative, η, λ and Re_λ are left out. Give "
+            "--viscosity in m²/s: about 1.5e-5 for air, and 1.0e-6 for water.",
+        )
+    if "re_lambda" in scales and scales["re_lambda"].value < 10:
+        yield Notice(
+            "low-reynolds",
+            f"Re_λ is only {scales['re_lambda'].value:.2g}: the flow is hardly turbulent, or the "
+            "viscosity is not the kinematic one in m²/s, or the record is not in m/s.",
+            ("flow",),
+        )
+
+
+def _with_doubts(report: Report) -> Report:
+    """Mark as unreliable whatever a warning casts doubt on."""
+
+    def reason(own: str, *targets: str) -> str:
+        codes = {n.code: None for n in report.warnings if set(targets) <= set(n.affects)}
+        see = f"see the warning{'s' * (len(codes) > 1)} {', '.join(codes)}" if codes else ""
+        return "; ".join(filter(None, [own, see]))
+
+    scales = {
+        name: replace(q, reason=reason(q.reason, "flow")) for name, q in report.scales.items()
+    }
+    exponents = {}
+    for name, estimate in report.exponents.items():
+        why = reason(estimate.reason, "exponents")
+        exponents[name] = replace(estimate, reliable=not why, reason=why)
+    curves = dict(report.curves)
+    if "zeta" in curves:
+        table = curves["zeta"] = curves["zeta"].copy(deep=True)
+        table["predicted_reliable"] &= not reason("", "exponents")
+        # Only what distorts the samples themselves reaches the inertial range.
+        faults = [n.code for n in report.warnings if n.code in ("spikes", "saturation")]
+        for name in ("zeta", "ess") if faults else ():
+            own = table[f"{name}_reason"].values
+            table[f"{name}_reason"] = ("order", [x or f"see the warning {faults[0]}" for x in own])
+            table[f"{name}_reliable"] &= False
+    warnings = list(report.warnings)
+    if own := report.exponents["tau(1,1)"].reason:
+        warnings.append(Notice("no-scaling", f"τ(1,1) is not reliable: {own}.", ("exponents",)))
+    return replace(report, scales=scales, exponents=exponents, curves=curves, warnings=warnings)
+
+
+def _description(series: Series, totals: Totals) -> dict[str, Any]:
+    def listed(name: str) -> list[str]:
+        try:
+            names = json.loads(series.data.attrs[name])
+        except (KeyError, TypeError, ValueError):
+            return []
+        return [str(each) for each in names] if isinstance(names, list) else []
+
+    rate = None if series.spatial or series.step is None else float(f"{1 / series.step:.12g}")
+    return {
+        "samples": series.samples,
+        "missing": series.samples - totals.count,
+        "rate": rate,
+        "mean": totals.mean,
+        "std": totals.std,
+        "units": series.units,
+        "quantity": "velocity" if series.calibrated else series.quantity,
+        "spacing": series.step if series.spatial else None,
+        "shape": series.record.sizes,
+        "files": listed("files"),
+        "columns": listed("columns"),
+    }
+
+
+def _overview(series: Series, totals: Totals) -> dict[str, xr.Dataset]:
+    """The mean and scatter of each block. A field's blocks lie in no line, so it has none."""
+    record = series.record
+    if sum(record.is_continuous(dim) and size > 1 for dim, size in record.sizes.items()) > 1:
+        return {}
+    number, total, squares = totals.about(totals.mean).T
+    with np.errstate(all="ignore"):
+        shift = total / number
+        std = np.sqrt(np.maximum(squares / number - shift**2, 0))
+    span = series.data.size * (series.step or 1)
+    middles = (np.arange(len(number)) + 0.5) / len(number) * span
+    table = xr.Dataset(
+        {"mean": ("position", totals.mean + shift), "std": ("position", std)},
+        {"position": ("position", middles, {"units": series.step_units})},
+        {"data_units": series.units, "records": record.rows},
+    )
+    return {"overview": table}

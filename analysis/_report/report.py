@@ -1,0 +1,165 @@
+"""The results of an analysis, as one object."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sifield import __version__
+from sifield._files import PathLike
+
+from .._exponents import Estimate
+from .._velocity.notices import Notice
+from .._velocity.scales import Quantity
+from . import folder as folders
+from .tables import Table, tables
+
+REPORT_FORMAT = 1
+
+_HEADLINE = ("dissipation", "kolmogorov_length", "taylor_length", "integral_length", "re_lambda")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """All that :func:`analyse` found in a record. It prints as tables.
+
+    Attributes
+    ----------
+    record : dict
+        The samples, rate, mean and standard deviation as read, before any cleaning.
+    scales : dict
+        Those entries of :func:`flow_scales` that the record allows.
+    exponents : dict of Estimate
+        ``"tau(1,1)"``, ``"tau(1,2)"``, ``"xi(1,1,1)"``, ``"mu(2)"`` and ``"mu(3)"``.
+    warnings : list
+        As from :func:`diagnose`. What they cast doubt on is marked as not reliable.
+    steps : list of str
+        Everything that was done to the record.
+    curves : dict of Dataset
+        ``"overview"``, ``"spectrum"``, ``"structure_functions"``, ``"increment_pdf"`` and
+        ``"zeta"``, as far as they apply.
+    settings : dict
+        The options of the analysis.
+    speed, intensity : float or None
+        The speed of Taylor's hypothesis in m/s, and the standard deviation over it.
+
+    Examples
+    --------
+    >>> import sifield
+    >>> from sifield import analysis
+    >>> series = sifield.multiscaling(tau2=0.2, scale_ratio=64).simulate(nt=100_000, rng=1)
+    >>> list(analysis.analyse(series).exponents)
+    ['tau(1,1)', 'tau(1,2)', 'xi(1,1,1)', 'mu(2)', 'mu(3)']
+    """
+
+    record: dict[str, Any]
+    scales: dict[str, Quantity]
+    exponents: dict[str, Estimate]
+    warnings: list[Notice]
+    steps: list[str]
+    curves: dict[str, xr.Dataset]
+    settings: dict[str, Any]
+    speed: float | None = None
+    intensity: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the curves as plain data for JSON, with None for what is unknown."""
+        best = self.scales.get("dissipation")
+        flow = {
+            name: self.scales[name].value if name in self.scales else None for name in _HEADLINE
+        }
+        document = {
+            "format": "sifield-report",
+            "version": REPORT_FORMAT,
+            "sifield_version": __version__,
+            "record": self.record,
+            "flow": {
+                **flow,
+                "dissipation_method": best.method if best else None,
+                "speed": self.speed,
+                "intensity": self.intensity,
+            },
+            "scales": {name: each.to_dict() for name, each in self.scales.items()},
+            "exponents": {name: each.to_dict() for name, each in self.exponents.items()},
+            "zeta": self._zeta_rows(),
+            "warnings": [warning.to_dict() for warning in self.warnings],
+            "steps": self.steps,
+            "settings": self.settings,
+        }
+        return _plain(document)
+
+    def tables(self) -> list[Table]:
+        """The summary for print: a title, a header and rows of text for each table."""
+        return tables(self.to_dict())
+
+    def save(
+        self, folder: PathLike, *, overwrite: bool = False, command: str | None = None
+    ) -> Path:
+        """Write the page, the results as netCDF, JSON and CSV, and each figure as PDF and PNG.
+
+        Nothing appears until everything is written, and other files in the folder are left alone.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if its parent exists.
+        overwrite : bool
+            Replace an earlier report.
+        command : str, optional
+            What made the report, to show on the page. By default, the call of :func:`analyse`.
+
+        Returns
+        -------
+        Path
+            The page, ``report.html``.
+        """
+        from .writing import write_all
+
+        given = (f"{name}={value!r}" for name, value in self.settings.items() if value is not None)
+        with folders.draft_for(folder, overwrite) as draft:
+            write_all(self, draft, command or f"analysis.analyse(u, {', '.join(given)})")
+        return Path(folder).expanduser() / folders.PAGE
+
+    @staticmethod
+    def check_folder(folder: PathLike, *, overwrite: bool = False) -> None:
+        """Refuse a folder that :meth:`save` would, before any time is spent on the analysis."""
+        folders.check(folder, overwrite)
+
+    def _zeta_rows(self) -> list[dict[str, Any]]:
+        if "zeta" not in self.curves:
+            return []
+        table, rows = self.curves["zeta"], []
+        for entry in table.to_dataframe().reset_index().to_dict("records"):
+            row = {"order": entry["order"]}
+            for name in ("zeta", "ess", "predicted"):
+                row[name] = {
+                    "value": entry[name],
+                    "stderr": entry[f"{name}_stderr"],
+                    "interval": [entry[f"{name}_low"], entry[f"{name}_high"]],
+                    "reliable": entry[f"{name}_reliable"],
+                }
+                if name != "predicted":
+                    row[name]["fit_range"] = table.attrs[f"{name}_range"]
+                    row[name]["reason"] = entry[f"{name}_reason"]
+            rows.append(row | {name: entry[name] for name in ("k41", "k62", "she_leveque")})
+        return rows
+
+    def __repr__(self) -> str:
+        lines = []
+        for title, header, rows in self.tables():
+            cells = [header, *rows] if any(header) else rows
+            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+            lines += [title, *("  " + "  ".join(map(str.ljust, r, widths)) for r in cells), ""]
+        return "\n".join(line.rstrip() for line in lines).rstrip()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -1,0 +1,238 @@
+"""Plots of the spectrum, the structure functions and their exponents."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from sifield._errors import InputError
+from sifield.plot._canvas import COLOURS, SHADE, THEORY, axes
+
+_POINTS: dict[str, Any] = {"markersize": 3, "elinewidth": 0.8, "linewidth": 0.8}
+_LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
+_SPEEDS = {"m s-1": "m/s", "": "1"}
+
+
+def _require(curves: Any, variable: str, source: str) -> None:
+    if not isinstance(curves, xr.Dataset) or variable not in curves:
+        raise InputError(f"this plot draws the Dataset that {source} returns: pass that")
+
+
+def spectrum(curve: xr.Dataset, *, ax: Axes | None = None, compensated: bool = False) -> Axes:
+    """Draw a spectrum, bin by bin and averaged in bands, with its inertial range.
+
+    Parameters
+    ----------
+    curve : Dataset
+        From :func:`~sifield.analysis.spectrum`.
+    ax : matplotlib.axes.Axes, optional
+    compensated : bool
+        Multiply by the power 5/3 of the frequency or wavenumber.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sifield import analysis
+    >>> walk = np.random.default_rng(1).normal(size=20_000).cumsum()
+    >>> analysis.plot.spectrum(analysis.spectrum(walk, rate=1000)).get_xlabel()
+    'frequency (Hz)'
+    """
+    _require(curve, "compensated", "analysis.spectrum")
+    ax = axes(ax)
+    (dim,) = map(str, curve.dims)
+    # The two end bins hold half a band each.
+    x = curve[dim].values[1:-1]
+    gain = x ** (5 / 3) if compensated else np.ones_like(x)
+    y, error = (curve[name].values[1:-1] * gain for name in ("density", "stderr"))
+    starts = np.unique(np.geomspace(1, len(x) + 1, 61)[:-1].astype(int)) - 1
+    sizes = np.diff(starts, append=len(x))
+    centres, levels, errors = (np.add.reduceat(each, starts) / sizes for each in (x, y, error))
+    ax.loglog(x, y, color=COLOURS[5], alpha=0.5, linewidth=0.5)
+    # A window spreads each frequency over about two bins.
+    errors = errors / np.sqrt(np.maximum(sizes / 2, 1))
+    ax.errorbar(centres, levels, errors, fmt="o-", color=COLOURS[0], label="measured", **_POINTS)
+    if "inertial_band" in curve.attrs:
+        low, high = curve.attrs["inertial_band"]
+        inside = (x >= low) & (x <= high)
+        level = np.average((y / gain * x ** (5 / 3))[inside], weights=1 / x[inside])
+        ends = np.array([max(low / 4, x[0]), min(4 * high, x[-1])])
+        law = level * ends ** (0 if compensated else -5 / 3)
+        ax.plot(ends, law, "--", color=THEORY, linewidth=1, label="−5/3 law", zorder=3)
+        ax.axvspan(low, high, color=SHADE, linewidth=0)
+        ax.legend(**_LEGEND)
+    symbol = "f" if dim == "frequency" else "k"
+    units, data_units = curve[dim].units.replace(" m-1", "/m"), curve.attrs.get("data_units", "")
+    ax.set_xlabel(f"{dim} ({units})")
+    if compensated:
+        ax.set_ylabel(f"${symbol}^{{5/3}}\\,E({symbol})$")
+    else:
+        label = f"E({symbol}) in ({_SPEEDS.get(data_units, data_units)})² per {units}"
+        ax.set_ylabel(label, parse_math=False)
+    return ax
+
+
+def structure_functions(
+    curves: xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    compensated: bool = False,
+    speed: float | None = None,
+) -> Axes:
+    """Draw absolute structure functions, or test the 4/5 law.
+
+    Parameters
+    ----------
+    curves : Dataset
+        From :func:`~sifield.analysis.structure_functions`, or from a report.
+    ax : matplotlib.axes.Axes, optional
+    compensated : bool
+        Draw the dissipation that orders 2 and 3 imply, (S₂/2)^(3/2)/r and −5S₃/4r.
+    speed : float, optional
+        The mean velocity in m/s, with its sign, to compensate a time series. A report's curves
+        hold their own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sifield import analysis
+    >>> walk = np.random.default_rng(1).normal(size=20_000).cumsum()
+    >>> curves = analysis.structure_functions(walk, orders=[2, 4])
+    >>> analysis.plot.structure_functions(curves).get_xlabel()
+    'lag (samples)'
+    """
+    _require(curves, "absolute", "analysis.structure_functions")
+    if set(curves.dims) != {"order", "lag"}:
+        raise InputError("the curves keep further dimensions: choose one curve with isel")
+    speed = curves.attrs.get("speed") if speed is None else speed
+    separation = _separation(curves, speed) if compensated else None
+    ax, lags = axes(ax), curves["lag"].values
+    ax.set_xscale("log")
+    if separation is not None:
+        _draw_compensated(ax, curves, separation)
+    else:
+        for i, order in enumerate(curves["order"].values):
+            row, style = curves.sel(order=order), {"color": COLOURS[i % len(COLOURS)], **_POINTS}
+            values, errors = row["absolute"].values, row["absolute_stderr"].values
+            ax.errorbar(lags, values, errors, fmt="o-", label=f"p = {order:g}", **style)
+        ax.set_yscale("log")
+        ax.yaxis.set_minor_locator(NullLocator())
+        ax.set_ylabel(r"$\langle|\delta u|^p\rangle$")
+    if "inertial_range" in curves.attrs:
+        ax.axvspan(*curves.attrs["inertial_range"], color=SHADE, linewidth=0)
+    ax.set_xlabel("lag (samples)")
+    ax.legend(ncols=2, **_LEGEND)
+    return ax
+
+
+def _separation(curves: xr.Dataset, speed: float | None) -> np.ndarray:
+    """The separation in m along the velocity's own axis. Time runs against the flow."""
+    if not {2, 3} <= set(curves["order"].values):
+        raise InputError("compensated structure functions need orders 2 and 3: measure both")
+    separation = curves["separation"]
+    units = separation.attrs.get("units", "m")
+    if units == "m":
+        return separation.values
+    if units != "s" or not speed:
+        raise InputError(
+            f"the separation is in {units}, and the 4/5 law needs metres: for a time series in "
+            "seconds, pass the mean velocity as speed="
+        )
+    return -speed * separation.values
+
+
+def _draw_compensated(ax: Axes, curves: xr.Dataset, separation: np.ndarray) -> None:
+    lags, second, third = curves["lag"].values, curves.sel(order=2), curves.sel(order=3)
+    from_second = (second["absolute"].values / 2) ** 1.5 / np.abs(separation)
+    errors = 1.5 * from_second * (second["absolute_stderr"] / second["absolute"]).values
+    label = "$(S_2/2)^{3/2}/r$"
+    ax.errorbar(lags, from_second, errors, fmt="o-", color=COLOURS[0], label=label, **_POINTS)
+    law = -1.25 * third["signed"].values / separation
+    errors = 1.25 * third["signed_stderr"].values / np.abs(separation)
+    ax.errorbar(lags, law, errors, fmt="s-", color=COLOURS[1], label="$-5S_3/4r$", **_POINTS)
+    ax.axhline(0, color=THEORY, linewidth=0.5)
+    ax.set_ylabel("implied ε (m²/s³)")
+
+
+def increment_pdf(curves: xr.Dataset, *, ax: Axes | None = None, flatness: bool = False) -> Axes:
+    """Draw the densities of the increments against a Gaussian, or their flatness.
+
+    Parameters
+    ----------
+    curves : Dataset
+        From :func:`~sifield.analysis.increment_pdf`.
+    ax : matplotlib.axes.Axes, optional
+    flatness : bool
+        Draw the flatness against the lag, with its 95% intervals.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sifield import analysis
+    >>> noise = np.random.default_rng(1).laplace(size=20_000)
+    >>> analysis.plot.increment_pdf(analysis.increment_pdf(noise)).get_ylabel()
+    'probability density'
+    """
+    _require(curves, "flatness" if flatness else "rms", "analysis.increment_pdf")
+    ax, lags = axes(ax), curves["lag"].values
+    if flatness:
+        values, low, high = (curves[f"flatness{end}"].values for end in ("", "_low", "_high"))
+        ax.semilogx(lags, values, "o-", color=COLOURS[0], markersize=3, linewidth=0.8)
+        ax.fill_between(lags, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
+        ax.axhline(3, color=THEORY, linestyle="--", linewidth=1)
+        ax.set_ylim(min(2, 0.8 * np.nanmin(values)), 1.2 * max(np.nanmax(values), 3))
+        ax.set(xlabel="lag (samples)", ylabel="flatness $S_4/S_2^2$")
+        return ax
+    x, densities = curves["increment"].values, curves["density"].values
+    for i, (lag, density) in enumerate(zip(lags, densities, strict=True)):
+        style: dict[str, Any] = {"color": COLOURS[i % len(COLOURS)], "markersize": 2, "lw": 0.8}
+        ax.semilogy(x, np.where(density > 0, density, np.nan), "o-", label=f"lag {lag}", **style)
+    gaussian = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+    ax.plot(x, gaussian, "--", color=THEORY, linewidth=1, label="Gaussian")
+    reach = 1.15 * max(np.abs(x[(densities > 0).any(axis=0)]).max(), 5)
+    ax.set_xlim(-reach, reach)
+    ax.set_ylim(densities[densities > 0].min() / 2, 3 * np.nanmax(densities))
+    ax.set(xlabel="increment over its r.m.s. value", ylabel="probability density")
+    ax.legend(loc="upper right", handlelength=1.2, **_LEGEND)
+    return ax
+
+
+def zeta(table: xr.Dataset, *, ax: Axes | None = None, anomaly: bool = False) -> Axes:
+    """Draw ζ(p) with its 95% intervals against the models. Open symbols are not reliable.
+
+    Parameters
+    ----------
+    table : Dataset
+        From :func:`~sifield.analysis.zeta` with several orders.
+    ax : matplotlib.axes.Axes, optional
+    anomaly : bool
+        Draw ζ(p) − p/3, in which the models stand further apart.
+
+    Examples
+    --------
+    >>> import sifield
+    >>> from sifield import analysis
+    >>> field = sifield.multiscaling(tau2=0.1, scale_ratio=64, duration=0.01, mean=10.0)
+    >>> u = sifield.Velocity(field).simulate(nt=50_000, rng=1)
+    >>> analysis.plot.zeta(analysis.zeta(u, [2, 3, 4])).get_ylabel()
+    'ζ(p)'
+    """
+    _require(table, "she_leveque", "analysis.zeta with a list of orders")
+    ax, table = axes(ax), table.sortby("order")
+    orders = table["order"].values
+    base = orders / 3 if anomaly else 0
+    models = (("k41", "K41", ":"), ("k62", "K62", "--"), ("she_leveque", "She–Lévêque", "-"))
+    for name, label, style in models:
+        ax.plot(orders, table[name].values - base, style, color=THEORY, lw=0.9, label=label)
+    labels = {"zeta": "measured", "ess": "by ESS", "predicted": "p/3 − μ(p/3)"}
+    for i, (name, label) in enumerate(labels.items()):
+        x, sound = orders + 0.07 * (i - 1), table[f"{name}_reliable"].values
+        value, low, high = (table[name + end].values - base for end in ("", "_low", "_high"))
+        marks: dict[str, Any] = {"color": COLOURS[i], "markersize": 4, "linestyle": "none"}
+        ax.vlines(x, low, high, color=COLOURS[i], linewidth=0.9)
+        ax.plot(x[sound], value[sound], marker="os^"[i], label=label, **marks)
+        ax.plot(x[~sound], value[~sound], marker="os^"[i], markerfacecolor="white", **marks)
+    ax.set(xlabel="order p", ylabel="ζ(p) − p/3" if anomaly else "ζ(p)")
+    ax.legend(**_LEGEND)
+    return ax

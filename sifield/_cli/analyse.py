@@ -1,0 +1,87 @@
+"""sifield analyse: from a record's files to its report."""
+
+import shlex
+from typing import Any
+
+import click
+
+from .console import print_json, print_table
+from .options import cluster, fit_range_option, json_option, overwrite_option, scheduler_option
+from .records import record_options, take_record
+
+
+class _Remembering(click.Command):
+    """A command that keeps its words as typed, for the report to show."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["typed"] = shlex.join(["sifield", "analyse", *args])
+        return super().parse_args(ctx, args)
+
+
+def print_report(report: Any) -> None:
+    """Print the tables of an `analysis.Report`."""
+    for table in report.tables():
+        print_table(*table)
+
+
+@click.command(cls=_Remembering)
+@click.option(
+    "--viscosity", type=float, help="Kinematic viscosity in m²/s: air 1.5e-5, water 1e-6."
+)
+@click.option("--speed", type=float, help="Speed of the flow in m/s.  [default: the record's mean]")
+@fit_range_option
+@click.option(
+    "--inertial-range",
+    nargs=2,
+    type=int,
+    metavar="LOW HIGH",
+    help="Lags for ζ(p) and the inertial-range ε, in samples.  [default: found from the data]",
+)
+@click.option("--dim", help="Direction to measure along.  [default: t, or else x]")
+@click.option("--despike", is_flag=True, help="Turn spikes into gaps.")
+@click.option(
+    "--rotate/--no-rotate",
+    default=True,
+    help="Turn three components into the mean wind.  [default: rotate]",
+)
+@click.option("--detrend", is_flag=True, help="Take out a straight line, keeping the mean.")
+@click.option("--lowpass", type=float, metavar="HZ", help="Filter with zero phase at this cut-off.")
+@click.option("-o", "--output", metavar="DIR", help="Write the page, results and figures here.")
+@overwrite_option
+@json_option
+@click.option("--workers", type=int, help="Number of threads.  [default: every core]")
+@scheduler_option
+@record_options
+@click.pass_context
+def analyse(
+    ctx: click.Context,
+    output: str | None,
+    overwrite: bool,
+    as_json: bool,
+    scheduler: str | None,
+    **options: Any,
+) -> None:
+    """Measure the dissipation, scales and exponents of a record.
+
+    Several FILES form an ensemble. Records larger than memory are streamed.
+
+    \b
+    Example:
+      sifield analyse burst*.bin --rate 30000 --viscosity 1.5e-5 -o report
+    """
+    from sifield import analysis
+
+    if output is not None:
+        analysis.Report.check_folder(output, overwrite=overwrite)
+    with cluster(scheduler) as client:
+        record = take_record(options, components=True, chunks=None if client is None else "auto")
+        report = analysis.analyse(record, **options)
+    page = None
+    if output is not None:
+        page = report.save(output, overwrite=overwrite, command=ctx.meta["typed"])
+    if as_json:
+        print_json(report.to_dict())
+    else:
+        print_report(report)
+    if page is not None:
+        click.echo(f"Wrote {page}", err=as_json)
