@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .harness import Row, best_time
 def rows(quick: bool) -> Iterator[Row]:
     ratio, side = (16, 64) if quick else (1024, 2048)
     step = 1 / ratio
-    grids = {"series": {"nt": side**2, "dt": step}}
+    grids: dict[str, dict[str, Any]] = {"series": {"nt": side**2, "dt": step}}
     grids["plane"] = {"nx": side, "nt": side, "dx": step, "dt": step}
     # Not the cone, but as wide, as deep and of about its area, so the noise to place is the same.
     own = sifield.Ambit(lambda age: 0.5 / np.hypot(1, (1 - age) * ratio), depth=1.0)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._bases import Basis
 from .._bases.basis import require_basis
 from .._compute import require_memory
-from .._errors import InputError, count, positive
+from .._errors import InputError, count, positive, real
 from .._labels import even_coords, provenance
 from .._profile import Profile
 from .._random import Seed, resolve_seed
@@ -157,7 +157,7 @@ class Dynamic(Stored, stored_as="dynamic.Dynamic"):
 
     def moment(self, order: float, t: ArrayLike) -> Any:
         """E Y(t)^order, for any real order at which K(order · h) exists."""
-        weight, volume = self._solve(t)
+        order, (weight, volume) = real("order", order), self._solve(t)
         return self.unit**order * np.exp(
             volume * (self.basis + self.drift).kumulant(order * weight)
         )

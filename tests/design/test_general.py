@@ -85,13 +85,11 @@ def test_closed_forms_against_a_direct_integral(name, direct):
         powers = np.array(orders)[:, None]
 
         def parts(h, powers=powers):
-            return np.array([kumulant((powers * h).sum(axis=0)), kumulant(powers * h).sum(axis=0)])
+            joint = kumulant((powers * h).sum(axis=0))
+            return np.array([joint, kumulant(powers * h).sum(axis=0), h.all(axis=0)])
 
-        joint, single = direct(parts, points, *case.geometry)
+        joint, single, common = direct(parts, points, *case.geometry)
         excess = joint - single
-        common = direct(
-            lambda h: h.prod(axis=0), points, case.half_width, 1, None, case.ambit.speed
-        )
         assert model.log_moment(points, orders) == pytest.approx(joint, abs=1e-3)
         assert math.log(model.correlator(points, orders)) == pytest.approx(excess, abs=1e-3)
         assert case.ambit.overlap(points) == pytest.approx(common, abs=5e-4)

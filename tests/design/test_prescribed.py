@@ -84,7 +84,7 @@ def test_the_end_is_found_or_may_be_a_drop_to_one():
 @pytest.mark.parametrize(("dim", "method"), [("t", "auto"), ("x", "auto"), ("t", "lattice")])
 def test_simulation_against_closed_form(dim, method, agrees):
     model = from_correlator(exponential, dim=dim, duration=3, length=3, basis=NIG, step=0.25)
-    cells = {"refinement": 4} if method == "lattice" else {}
+    cells = {"refinement": (2, 4)} if method == "lattice" else {}
     field = model.simulate(**{f"n{dim}": 4000}, **cells, realisations=24, method=method, rng=1)
     assert float(field[dim][1]) == 0.25
     agrees(model, field, [(lag, 0) if dim == "x" else (0, lag) for lag in (0, 1, 3, 13)])
