@@ -1,4 +1,4 @@
-"""A pass over a Dask array, on whichever scheduler is in use. Each chunk is computed once."""
+"""A pass over a Dask array, on whichever scheduler is in use."""
 
 import itertools
 import math
@@ -16,22 +16,74 @@ from dask.highlevelgraph import HighLevelGraph
 from sifield._progress import track
 
 from .passes import Parts, Plan
-from .tiles import Box, Halo, slices, widen
+from .tiles import Box, Halo, slices, split, widen
 
 _FAN_IN = 8
 _SMALLEST_TASK = 2**18
+# In bytes: the chunks that one machine may hold while it waits for their neighbours.
+_MOST_WAITING = 2**30
 
 
 def scan_dask(array: Any, plan: Plan, workers: int | None, description: str) -> Parts:
     """Measure each box of chunks in a task, and combine the parts in a tree of tasks."""
-    (array,) = dask.optimize(array)
+    client = _client()
+    whole = tuple((0, size) for size in array.shape)
+    if client is None:
+        bands = split(whole, _band_shape(array, plan.halo))
+        return plan.combine(_run_here(array, plan, band, workers, description) for band in bands)
+    futures = client.compute(_tasks(array, plan, whole, f"measure-{uuid.uuid4().hex}")[0])
+    try:
+        return plan.combine(track((f.result() for f in futures), description, len(futures)))
+    finally:
+        client.cancel(futures)
+
+
+def _band_shape(array: Any, halo: Halo) -> list[int]:
+    """The sides of the parts of the array to take one after another: as a rule, the whole.
+
+    A long lag across a wide plane makes all the chunks within about three lags wait for each
+    other. A cluster spills them to disk. One machine takes the plane in bands instead, and
+    computes a chunk again for each band that it reaches into.
+    """
+    sides = list(array.shape)
+    for axis, widths in enumerate(halo):
+        if len(array.chunks[axis]) == 1 or array.ndim == 1:
+            continue
+        others = [other for other in range(array.ndim) if other != axis]
+        across = math.prod(min(sides[o], array.chunksize[o] + sum(halo[o])) for o in others)
+        waiting = min(3 * sum(widths), array.shape[axis]) * across * array.dtype.itemsize
+        if waiting > _MOST_WAITING:
+            widest = max(others, key=lambda other: array.chunksize[other])
+            narrower = min(sides[widest], array.chunksize[widest]) * _MOST_WAITING // waiting
+            sides[widest] = max(narrower, sum(halo[widest]), 1)
+    return sides
+
+
+def _run_here(array: Any, plan: Plan, band: Box, workers: int | None, description: str) -> Parts:
     name = f"measure-{uuid.uuid4().hex}"
-    edges = [np.cumsum((0, *sizes)) for sizes in array.chunks]
-    halo = plan.halo
+    results, tasks = _tasks(array, plan, band, name)
+    progress = track(range(tasks), description, tasks)
+    next(progress)
+
+    def advance(key: Any, *_: Any) -> None:
+        if key[0] == name:
+            next(progress, None)
+
+    options = {} if workers is None else {"num_workers": workers}
+    with Callback(posttask=advance):
+        return plan.combine(dask.compute(*results, **options))
+
+
+def _tasks(array: Any, plan: Plan, band: Box, name: str) -> tuple[list[Delayed], int]:
+    """A few results that together cover `band`, and the number of measuring tasks behind them."""
+    halo, shape = plan.halo, array.shape
+    needed = widen(band, halo, shape)
+    (array,) = dask.optimize(array[slices(needed)])
+    edges = [np.cumsum((span[0], *sizes)) for span, sizes in zip(needed, array.chunks, strict=True)]
     graph: dict[Any, Any] = {}
     keys = []
-    for number, box in enumerate(_boxes(edges, halo)):
-        held = widen(box, halo, array.shape)
+    for number, box in enumerate(_boxes(edges, halo, band)):
+        held = widen(box, halo, shape)
         places, pieces = [], []
         for index in itertools.product(*map(_chunks_met, edges, held)):
             chunk = tuple((int(e[i]), int(e[i + 1])) for e, i in zip(edges, index, strict=True))
@@ -51,26 +103,7 @@ def scan_dask(array: Any, plan: Plan, workers: int | None, description: str) -> 
         keys = [(f"combine-{level}-{name}", number) for number in range(len(groups))]
         graph.update((key, (plan.combine, group)) for key, group in zip(keys, groups, strict=True))
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[array])
-    results = [Delayed(key, layers, layer=name) for key in keys]
-
-    client = _client()
-    if client is not None:
-        futures = client.compute(results)
-        try:
-            return plan.combine(track((f.result() for f in futures), description, len(futures)))
-        finally:
-            client.cancel(futures)
-
-    progress = track(range(tasks), description, tasks)
-    next(progress)
-
-    def advance(key: Any, *_: Any) -> None:
-        if key[0] == name:
-            next(progress, None)
-
-    options = {} if workers is None else {"num_workers": workers}
-    with Callback(posttask=advance):
-        return plan.combine(dask.compute(*results, **options))
+    return [Delayed(key, layers, layer=name) for key in keys], tasks
 
 
 def _client() -> Any:
@@ -80,9 +113,10 @@ def _client() -> Any:
     return owner if distributed and isinstance(owner, distributed.Client) else None
 
 
-def _boxes(edges: Sequence[np.ndarray], halo: Halo) -> list[Box]:
+def _boxes(edges: Sequence[np.ndarray], halo: Halo, band: Box) -> list[Box]:
     """Boxes of whole chunks, joined until they are as long as their halo and worth a task."""
-    sizes = [int(cuts[-1]) for cuts in edges]
+    edges = [np.unique(cuts.clip(*span)) for cuts, span in zip(edges, band, strict=True)]
+    sizes = [stop - start for start, stop in band]
     sides = [
         min(size, max(int(np.diff(cuts).max()), sum(widths)))
         for size, cuts, widths in zip(sizes, edges, halo, strict=True)
@@ -91,9 +125,9 @@ def _boxes(edges: Sequence[np.ndarray], halo: Halo) -> list[Box]:
     for axis in reversed(range(len(edges))):
         wanted = _SMALLEST_TASK * sides[axis] // math.prod(sides)
         sides[axis] = min(sizes[axis], max(sides[axis], wanted))
-        cuts = [0]
+        cuts = [band[axis][0]]
         for edge in edges[axis].tolist():
-            if edge - cuts[-1] >= sides[axis] or cuts[-1] < edge == sizes[axis]:
+            if edge - cuts[-1] >= sides[axis] or cuts[-1] < edge == band[axis][1]:
                 cuts.append(edge)
         spans.insert(0, list(itertools.pairwise(cuts)))
     return list(itertools.product(*spans))

@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -16,16 +16,23 @@ from sifield._progress import track
 
 from .blocks import Blocks, cut_blocks
 from .record import Dim, Record
-from .tiles import Box, Halo, Layout, Reader, Tile, box_shape, slices, split, widen
+from .summing import Summing
+from .tiles import Box, Halo, Layout, Reader, Tile, box_shape, slices, split, volume, widen
 
 #: What is known so far, for each measure (by position) and each kept index.
 Parts = dict[tuple[int, tuple[int, ...]], Any]
 
+_SHORTER = "ask for shorter lags, or use fewer workers"
+
 _BATCH = 64
+# The arrays of a tile's size that a measure typically holds.
+_TILE_COPIES = 5
 # In samples.
 _USUAL_READ = 2**22
-_LARGEST_READ = 2**25
-_SHORTEST_STRETCH = 4096
+_SHORTEST_STRETCH = 8192
+# In bytes.
+_LARGEST_READ = 2**28
+_ALL_READS = 2**29
 
 
 class Measure(Protocol):
@@ -87,8 +94,11 @@ class Plan:
         tiles = self.layouts[i].load(box, read)
         return {(i, group): self.measures[i].measure(tile) for group, tile in tiles}
 
-    def run_box(self, box: Box, read: Reader) -> Parts:
-        return self.combine(self.run(job, read) for job in self.jobs(box))
+    def run_all(self, jobs: list[tuple[int, Box]], read: Reader, threads: int) -> Iterator[Parts]:
+        return thread_map(lambda job: self.run(job, read), jobs, threads)
+
+    def run_box(self, box: Box, read: Reader, threads: int = 1) -> Parts:
+        return self.combine(self.run_all(self.jobs(box), read, threads))
 
     def combine(self, many: Iterable[Parts]) -> Parts:
         waiting: dict[tuple[int, tuple[int, ...]], list[Any]] = {}
@@ -127,6 +137,7 @@ def scan_kept(
     """Like `scan`, with a list of results for each kept index, in storage order."""
     plan = _plan(record, measures, count("blocks", blocks))
     threads = thread_count(workers)
+    _require_memory(record, plan, threads)
     if record.storage == "dask":
         from .cluster import scan_dask
 
@@ -135,9 +146,7 @@ def scan_kept(
         parts = _scan_lazy(record, plan, threads, description)
     else:
         jobs = plan.jobs(_whole(record))
-        done = thread_map(
-            lambda job: plan.run(job, lambda box: record.array[slices(box)]), jobs, threads
-        )
+        done = plan.run_all(jobs, lambda box: record.array[slices(box)], threads)
         parts = plan.combine(track(done, description, len(jobs)))
 
     results = []
@@ -180,21 +189,36 @@ def _plan(record: Record, measures: Sequence[Measure], blocks: int) -> Plan:
     return Plan(tuple(measures), tuple(layouts))
 
 
+def _require_memory(record: Record, plan: Plan, threads: int) -> None:
+    """Refuse lags whose tiles, or kept dimensions whose sums, would not fit."""
+    for measure, layout in zip(plan.measures, plan.layouts, strict=True):
+        tile = math.prod(1.5 * sum(widths) + 1 for widths in layout.halo)
+        busy = min(threads, math.ceil(math.prod(record.shape) / tile))
+        require_memory(_TILE_COPIES * 8 * tile * busy, "measuring at the longest lag", _SHORTER)
+        if isinstance(measure, Summing):
+            groups = math.prod(record.sizes[dim] for dim in record.keep)
+            require_memory(
+                16 * groups * layout.blocks.count * (len(measure.degrees) + 1) * measure.columns,
+                f"holding the block sums of {groups:,} sets of curves",
+                "keep fewer dimensions, or ask for fewer blocks, orders or lags",
+            )
+
+
 def _scan_lazy(record: Record, plan: Plan, threads: int, description: str) -> Parts:
     halo, shape = plan.halo, record.shape
     # A file is read fastest in long stretches of its last dimension.
     least = [1] * (len(shape) - 1) + [_SHORTEST_STRETCH]
-    boxes = split(_whole(record), box_shape(shape, halo, least, _USUAL_READ, _LARGEST_READ))
-    largest = max(math.prod(b - a for a, b in widen(box, halo, shape)) for box in boxes)
-    require_memory(
-        2 * largest * record.array.dtype.itemsize * min(threads, len(boxes)),
-        "a piece of the record as long as the longest lag",
-        "use shorter lags or fewer workers",
-    )
+    itemsize = record.array.dtype.itemsize
+    sides = box_shape(shape, halo, least, _USUAL_READ, _LARGEST_READ // itemsize)
+    boxes = split(_whole(record), sides)
+    largest = itemsize * max(volume(widen(box, halo, shape)) for box in boxes)
+    # Threads share a box once a box each would take too much memory.
+    readers = max(1, min(threads, len(boxes), _ALL_READS // largest))
+    require_memory(2 * largest * readers, "reading a piece as long as the longest lag", _SHORTER)
 
     def run(box: Box) -> Parts:
         held = widen(box, halo, shape)
         values = np.asanyarray(record.array[slices(held)])
-        return plan.run_box(box, lambda part: values[slices(part, held)])
+        return plan.run_box(box, lambda part: values[slices(part, held)], threads // readers)
 
-    return plan.combine(track(thread_map(run, boxes, threads), description, len(boxes)))
+    return plan.combine(track(thread_map(run, boxes, readers), description, len(boxes)))

@@ -32,7 +32,7 @@ def box_shape(
     """
     widths = [before + after for before, after in halo]
 
-    def volume(sides: Sequence[int]) -> int:
+    def held(sides: Sequence[int]) -> int:
         return math.prod(map(min, shape, map(operator.add, sides, widths)))
 
     for multiple in (8, 4, 2, 1, 0.5):
@@ -40,10 +40,10 @@ def box_shape(
             min(size, max(floor, int(multiple * width)))
             for size, floor, width in zip(shape, least, widths, strict=True)
         ]
-        if volume(sides) <= most:
+        if held(sides) <= most:
             break
     for axis in reversed(range(len(sides))):
-        growth = min(usual / math.prod(sides), most / volume(sides))
+        growth = min(usual / math.prod(sides), most / held(sides))
         sides[axis] = min(shape[axis], max(sides[axis], int(sides[axis] * growth)))
     return sides
 
@@ -58,6 +58,10 @@ def split(box: Box, sides: Sequence[int]) -> list[Box]:
     return list(itertools.product(*spans))
 
 
+def volume(box: Box) -> int:
+    return math.prod(stop - start for start, stop in box)
+
+
 def widen(box: Box, halo: Halo, shape: Sequence[int]) -> Box:
     """`box` with as much of its halo as lies inside the record."""
     return tuple(
@@ -70,6 +74,15 @@ def slices(box: Box, within: Box | None = None) -> tuple[slice, ...]:
     """The index of `box` in the whole record, or in an array that holds the box `within`."""
     corner = [0] * len(box) if within is None else [start for start, _ in within]
     return tuple(slice(a - origin, b - origin) for (a, b), origin in zip(box, corner, strict=True))
+
+
+def _ready_to_transpose(source: np.ndarray) -> np.ndarray:
+    """A compact copy whose rows are not a power of two apart, which would thrash the cache."""
+    width = source.shape[-1]
+    spare = 8 if width % 16 == 0 else 0
+    copy = np.empty((*source.shape[:-1], width + spare), source.dtype)[..., :width]
+    copy[...] = source
+    return copy
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,22 +117,24 @@ class Layout:
         """Yield the tile of each kept index in `box`."""
         inside = widen(box, self.halo, self.shape)
         source = read(inside)
+        if np.ma.isMaskedArray(source):
+            source = np.ma.filled(source.astype(np.float64), np.nan)
         if self.axes[-1] != len(self.shape) - 1:
-            source = source.copy()  # Transposing is much faster once the values are in the cache.
+            source = _ready_to_transpose(source)
         source = source.transpose(self.axes)
         whole = tuple((a - h[0], b + h[1]) for (a, b), h in zip(box, self.halo, strict=True))
         free = self.pooled + self.along
         shape = [whole[axis][1] - whole[axis][0] for axis in free]
         target = tuple(slices(inside, whole)[axis] for axis in free)
         for index in np.ndindex(source.shape[: len(self.kept)]):
-            part = source[index]
-            if np.ma.isMaskedArray(part):
-                part = np.ma.filled(part.astype(np.float64), np.nan)
             if inside == whole:
-                values = np.require(part, np.float64, ["C", "A", "E"])
+                values = np.require(source[index], np.float64, ["C", "A", "E"])
             else:
-                values = np.full(shape, np.nan)
-                values[target] = part
+                values = np.empty(shape)
+                values[target] = source[index]
+                for axis, filled in enumerate(target):
+                    view = values.swapaxes(0, axis)
+                    view[: filled.start] = view[filled.stop :] = np.nan
             values = values.reshape(-1, *shape[len(self.pooled) :])
             values.flags.writeable = False
             group = tuple(box[axis][0] + i for axis, i in zip(self.kept, index, strict=True))

@@ -5,11 +5,11 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sifield.analysis._curves import Coarse, Increments, Mapped, NPoint, TwoPoint, as_record, scan
 
 from sifield import _progress, analysis
-from sifield._errors import InputError
+from sifield._errors import InputError, TooLargeError
 
 pytestmark = pytest.mark.usefixtures("small_pieces")
 
@@ -79,6 +79,28 @@ def test_each_chunk_is_computed_once():
     lazy = dask.array.from_array(data.values, 25).map_blocks(note, meta=data.values[:0, :0])
     scan(as_record(lazy), MEASURES)
     assert sorted(computed) == list(np.ndindex(4, 4))
+
+
+def test_a_plane_too_wide_for_its_lags_is_taken_in_bands(monkeypatch):
+    monkeypatch.setattr("sifield.analysis._curves.cluster._MOST_WAITING", 1200)
+    data, computed = field(t=100, x=100), []
+
+    def note(chunk):
+        computed.append(chunk.size)
+        return chunk
+
+    lazy = dask.array.from_array(data.values, (10, 100)).map_blocks(note, meta=data.values[:0, :0])
+    found, expected = (scan(as_record(held), MEASURES) for held in (lazy, data))
+    assert len(computed) == 4 * 10
+    for banded, whole in zip(found, expected, strict=True):
+        assert_allclose(banded.terms, whole.terms, rtol=1e-12)
+        assert_array_equal(banded.counts, whole.counts)
+
+
+def test_a_lag_too_long_for_memory_is_refused_before_reading():
+    endless = dask.array.ones(10**14, chunks=10**13)
+    with pytest.raises(TooLargeError, match="shorter lags"):
+        analysis.two_point(endless, lags=10**13)
 
 
 def test_netcdf_and_hdf5_files(tmp_path):
