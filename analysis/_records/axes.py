@@ -195,13 +195,31 @@ def _from_stamps(
     return axis, grid.error
 
 
+def _unwrapped(counter: Source) -> Source:
+    """A counter that starts again when its 8, 16 or 24 bits are used up, counted on."""
+    if not isinstance(counter, Held):
+        return counter
+    values = counter.load().astype(float)
+    for period in (2**8, 2**16, 2**24):
+        if period - 1 <= np.nanmax(values) <= period:
+            values[1:] += period * np.cumsum(np.diff(values) < -0.9 * period)
+            break
+    return Held(values)
+
+
 def _counted(counter: Channel) -> Axis:
     """An axis of unknown step, with the gaps that a sample counter shows."""
     axis = Axis(None, "")
     try:
-        grid = find_grid(counter.data)
-    except UnevenError:
-        return axis  # Counters wrap round, and start again with each burst.
+        grid = find_grid(_unwrapped(counter.data))
+    except UnevenError as error:
+        where = f" at sample {error.index + 1:,}" if error.index else ""
+        text = (
+            f"{counter.name} does not count evenly ({error.cause}{where}); the rows were joined, "
+            "which is wrong if they are separate bursts"
+        )
+        axis.notes.append(Note("counter-broken", text))
+        return axis
     if grid.step == 1:
         axis.grid, axis.notes = grid, _gap_notes(grid, counter)
     return axis

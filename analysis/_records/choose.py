@@ -64,7 +64,8 @@ def _component(channel: Channel) -> tuple[int, str] | None:
     if not channel.named or (unit and unit.quantity != "velocity" and unit.name != "1"):
         return None
     group, _, base = channel.name.rpartition("/")
-    parts = words(base)
+    # LI-COR numbers its inputs: "Aux 1 - U", "Aux 2 - V".
+    parts = words(re.sub(r"^Aux \d+ - ", "", base))
     patterns = [r"(?:u|v|vel|velocity)([xyz])(\d*)", r"([uvw])(\d*|vel|wind)"]
     if unit or _SPEED_WORDS & set(parts):
         patterns.insert(1, r"([xyz]|east|north|up)(\d*)")
@@ -112,8 +113,11 @@ def is_counter(channel: Channel) -> bool:
     if channel.dated or not _rises(channel) or channel.units.lower() not in ("", "rn", "1", "-"):
         return False
     values = channel.data.head(4096).astype(float)
+    name = " ".join(_base_words(channel))
     counting = np.nanmedian(np.diff(values)) == 1 and not np.nansum(values % 1)
-    return bool(counting and _COUNTER.fullmatch(" ".join(_base_words(channel))))
+    if not counting or _COUNTER.fullmatch(name):
+        return bool(counting)
+    return len(values) >= 16 and not (_TIME.fullmatch(name) or position_axis(channel))
 
 
 def is_time(channel: Channel) -> bool:
@@ -170,12 +174,22 @@ def find_coordinate(
         if not item.fault and item not in chosen and _ticks(item) > 1:
             return item, "t"
     for item in peers[:2]:
-        if len(peers) > 1 and not item.named and _rises(item) and not is_counter(item):
+        # A name in a language that we do not know says as little as none.
+        nameless = not item.named or (item not in chosen and _paces(item))
+        if len(peers) > 1 and nameless and _rises(item) and not is_counter(item):
             others = [other for other in peers if other is not item and not is_counter(other)]
             if others and (size > 4 or item is peers[0]):
                 return item, "unnamed"
     counters = [item for item in peers if is_counter(item)]
     return (counters[0], "counter") if counters and len(peers) > 1 else (None, "")
+
+
+def _paces(channel: Channel) -> bool:
+    """Whether a column without units or a telling name advances in steady steps."""
+    if unit_of(channel).quantity != "unknown" or channel.data.size < 16 or not _rises(channel, 1):
+        return False
+    low, high = np.nanquantile(np.diff(channel.data.head(4096).astype(float)), [0.1, 0.9])
+    return bool(0 < high < 1.2 * low)
 
 
 def _ticks(channel: Channel) -> int:
@@ -255,7 +269,7 @@ def candidates(channels: Sequence[Channel], options: Options) -> list[Channel]:
     """The channels that could be the record: long enough, and neither clock nor counter."""
     long = [item for item in channels if item.data.size > 1]
     numeric = [item for item in long if item.data.dtype.kind in "fiu"]
-    if len(numeric) == 1 and not numeric[0].dated:
+    if len(numeric) == 1 and not (is_time(numeric[0]) and _rises(numeric[0])):
         return numeric
     sizes = {item.data.shape[0] for item in numeric if len(item.data.shape) == 1}
     clocks = [

@@ -30,7 +30,7 @@ _ENTRY = re.compile(
     r"(?:[\s_]*(?:[\[(/]\s*|in\s+)?(?P<before>[a-zμ]+(?:/s(?:ec)?)?|1/s)\s*[\])]?)??"
     r"[\s\"']*(?:[:=,;|][\s\"']*)*(?<![^\W_])"
     r"(?P<number>(?:\d{1,3}(?:[ ']\d{3})+(?![\d.,])|\d+(?:[.,]\d+)*|\.\d+)(?:e[+-]?\d+)?)"
-    r"[\s\",;]*[\[(]?(?P<after>[a-zμ]+(?:/s(?:ec)?)?)?",
+    r"[\s\",;]*[\[(]?(?P<after>[a-zμ]+(?:\d?/[a-z]+)?)?",
     re.IGNORECASE,
 )
 # HDF5 keeps the first two for itself. xarray takes an array with the others for a Dataset.

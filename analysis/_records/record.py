@@ -24,7 +24,7 @@ from .contents import Channel, Contents, Note
 from .header import units_in_attrs
 from .options import SPACE, Options, flag
 from .sources import Held, Source, Stacked, Unfolded, View
-from .units import Unit, is_unit, parse_unit, seconds_in
+from .units import Unit, is_unit, metres_in, parse_unit, seconds_in
 from .values import convert
 
 # These describe the numbers as stored, or the reading of them, and do not carry over.
@@ -97,6 +97,9 @@ def _series_dim(
         if found == "counter":
             counter, coordinate = coordinate, None
             return _series_dim_for(kind, options), None, None if counter in chosen else counter
+    if kind in SPACE and options.rate and not options.spacing:
+        # Headed x and y, a table may hold anything; the rate says that it is a series in time.
+        kind = kind if coordinate is not None and metres_in(coordinate.units) else "t"
     if coordinate in chosen:
         raise InputError(
             f"{first.name} holds the time or position, not the record: columns are numbered from "

@@ -265,12 +265,14 @@ class _Backend(BackendArray):
         self.source, self.shape, self.dtype = source, source.shape, source.dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
+        if not isinstance(key, indexing.VectorizedIndexer):
+            return self._read(key.tuple)
         support = indexing.IndexingSupport.OUTER
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> Array:
         picks = [
-            range(size)[part] if isinstance(part, slice) else np.atleast_1d(part)
+            range(size)[part] if isinstance(part, slice) else np.atleast_1d(part) % size
             for part, size in zip(key, self.shape, strict=True)
         ]
         single = tuple(axis for axis, part in enumerate(key) if isinstance(part, int | np.integer))

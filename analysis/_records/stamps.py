@@ -90,9 +90,13 @@ def _fit(stamps: Array, steps: Array, longest: float, resolution: float) -> Grid
     if (np.abs(jumps - whole)[jumps < 10] > max(2 * JITTER, 1.25 * spread / step)).any():
         return None
     error = min(spread, 2 * stray) if drifting else spread
+    span = step * (sizes.max() - 1)
+    if rounded and resolution > 2 * step:
+        # The rounding errors form a sawtooth, which tilts the line only by its broken ends.
+        error = min(error, 3 * resolution**2 / span + 2 * step)
     jitter = 0.0 if rounded or drifting else spread / 2 / step
     lengths = np.maximum(whole - 1, 1).astype(np.int64)
-    return Grid(step, error / (step * (sizes.max() - 1)), breaks + 1, lengths, jitter)
+    return Grid(step, error / span, breaks + 1, lengths, jitter)
 
 
 def _block_grid(values: Array, resolution: float | None) -> Grid:

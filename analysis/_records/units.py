@@ -65,7 +65,8 @@ def metres_in(text: str) -> float | None:
 
 
 def _length_over_time(text: str, length_power: str, time_power: str) -> tuple[float, float] | None:
-    for length, metres in _METRES.items():
+    # The longest first: "mms-1" is mm per second, not m per millisecond.
+    for length, metres in sorted(_METRES.items(), key=lambda item: -len(item[0])):
         rest = text.removeprefix(length + length_power)
         pattern = rf"/([a-z]+){time_power}|([a-z]+)-{time_power or 1}"
         match = re.fullmatch(pattern, rest) if rest != text else None

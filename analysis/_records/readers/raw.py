@@ -74,17 +74,18 @@ def _plausible(pieces: list[bytes], dtype: Any) -> bool:
             pair = (halves[:, ::2], halves[:, 1::2])
             if all(len(np.unique(half)) > 8 and _like_floats(half) for half in pair):
                 return False
-    if dtype.itemsize >= 4:
-        # Likewise the lowest two bytes are noise or nearly constant, never a smooth signal.
-        for order in "<>":
-            words = _view(pieces, order + "i2")
-            count = dtype.itemsize // 2
-            lowest = words[:, (count - 1 if dtype.str[0] == ">" else 0) :: count]
-            varied = len(np.unique(lowest)) > 24 and np.mean(lowest == 0) < 0.2
-            if varied and _change(lowest, 1) < min(
-                2**12, 0.3 * _change(lowest, lowest.shape[1] // 2)
-            ):
-                return _steady(_view(pieces, dtype))
+    else:
+        # Doubles of whole numbers, or of singles, have next to nothing in their low half.
+        counts = sorted(len(np.unique(_view(pieces, dtype)[:, first::2])) for first in (0, 1))
+        if counts[0] <= 8 < counts[1] / 2:
+            return False
+    # Likewise the lowest two bytes are noise or nearly constant, never a signal.
+    count = dtype.itemsize // 2
+    for order in "<>":
+        lowest = _view(pieces, order + "i2")[:, (count - 1) * (dtype.str[0] == ">") :: count]
+        changes = np.abs(np.diff(lowest))
+        if len(np.unique(lowest)) > 64 and np.median(changes[changes > 0]) < 2**12:
+            return _steady(_view(pieces, dtype))
     return True
 
 
@@ -139,6 +140,8 @@ def _wrong_type(pieces: list[bytes], dtype: np.dtype[Any], channels: int) -> boo
         if dtype.itemsize >= 4 and _roughness(pieces, dtype.str[0] + "i2", 1) < 2 * roughness:
             return True
     rivals = [f"{order}{kind}{dtype.itemsize}" for order in "<>" for kind in "iu"]
+    if roughness > 0.5:
+        rivals += _INTEGERS
     return any(_roughness(pieces, rival, channels) < roughness / 2 for rival in rivals)
 
 

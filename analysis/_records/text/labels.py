@@ -107,7 +107,8 @@ def _nortek_names(about: list[str]) -> list[str] | None:
         if line.startswith("["):
             inside = line.strip().lower().endswith(".dat]")
         elif inside and (match := re.match(r"\s*\d+\s+(\S.*)", line)):
-            names.append(re.sub(r"\(Beam\d\|([XYZ]\d?)[^)]*\)", r"\1", match[1]))
+            name = re.sub(r"\(Beam\d\|([XYZ]\d?)[^)]*\)", r"\1", match[1])
+            names.append(re.sub(r"\(\d+-\d+\)", "", name))
     return names or None
 
 

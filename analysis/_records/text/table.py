@@ -53,7 +53,7 @@ def encoding_of(head: bytes, options: Options) -> str | None:
         if _is_text(head, encoding) and lined:
             return encoding
     for encoding in ("utf-16-le", "utf-16-be"):
-        if _is_text(head, encoding) and re.search(r"\d\s*\n", head.decode(encoding, "replace")):
+        if _is_text(head, encoding) and re.search(r"[\r\n]", head.decode(encoding, "replace")):
             return encoding
     return None
 
@@ -111,7 +111,7 @@ def _find_table(data: bytes, encoding: str, options: Options) -> tuple[Layout, l
     if layout is None:
         shown = [line.strip() for line in text if line.strip()]
         if not shown:
-            raise InputError("the file is empty" if whole else "the file holds no table of numbers")
+            raise InputError("the file holds no table of numbers in its first 2 MB")
         if len(shown) == 1 and whole:
             raise InputError(
                 f"the record is empty: the file has no numbers, only {shown[0][:60]!r}"
@@ -240,6 +240,8 @@ def read_table(
     data: bytes, encoding: str, options: Options, *, suffix: str = "", about: Sequence[str] = ()
 ) -> Contents:
     """The table in text whose encoding extends ASCII. `about` is more text that describes it."""
+    if not data[: 2**16].strip() and not data.strip():
+        raise InputError("the file is empty")
     data = _upright(data)
     layout, lines, start = _find_table(data, encoding, options)
     notes = layout.notes
