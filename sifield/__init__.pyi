@@ -9,6 +9,8 @@ from ._bases import InverseGaussian as InverseGaussian
 from ._bases import Poisson as Poisson
 from ._bases import Stable as Stable
 from ._bases import TemperedStable as TemperedStable
+from ._design import Anisotropic as Anisotropic
+from ._design import Prescribed as Prescribed
 from ._design import anisotropic as anisotropic
 from ._design import from_correlator as from_correlator
 from ._errors import InputError as InputError

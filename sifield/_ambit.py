@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -242,7 +243,7 @@ def _finite_depth(half_width: Callable[[Any], Any]) -> float:
     nodes, weights = gauss(16)
     ends = 2.0 ** np.arange(-40, 60, 0.25)
     total, quiet = 0.0, 0
-    for index, (low, high) in enumerate(zip(ends[:-1], ends[1:], strict=True)):
+    for index, (low, high) in enumerate(pairwise(ends)):
         try:
             values = evaluate(half_width, "the half-width", low + (high - low) * nodes)
         except InputError:

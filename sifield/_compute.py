@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import psutil
 
 from ._errors import TooLargeError, count
@@ -14,6 +15,11 @@ from ._errors import TooLargeError, count
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+# glibc hands freed blocks back to the system, to fault them in again page by page, until it has
+# seen one large block freed. That doubled the cost of every loop with scratch arrays. The block
+# is never touched, so it costs nothing here or with another allocator.
+np.empty(30 * 2**20, np.uint8)
 
 
 def _compiled(function: Function, **options: Any) -> Function:

@@ -95,6 +95,11 @@ class SIField(Stored, stored_as="SIField"):
         """The constant in ln ε."""
         return 0.0 if self.mean is None else math.log(self.mean) - self._noise_moment(1.0)
 
+    @property
+    def _steps(self) -> tuple[float, float]:
+        """The default dx and dt."""
+        return self.ambit._steps
+
     def moment(self, order: float) -> float:
         """E εⁿ for any real order n that exists."""
         order = real("order", order)

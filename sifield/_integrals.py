@@ -38,8 +38,12 @@ def subdivide(breaks: Array, counts: ArrayLike) -> Array:
 
 
 def _adaptive(function: Callable[[Array], Array], breaks: Array, tolerance: float) -> float:
-    """Gauss's rule on every piece at once, halving those that change when halved."""
-    nodes, weights = gauss(4)
+    """Lobatto's rule on every piece at once, halving those that change when halved.
+
+    It has nodes at the ends, so no kink can hide there. They stand just inside, clear of steps.
+    """
+    nodes = (1 + np.array([-1 + 1e-9, -((3 / 7) ** 0.5), 0, (3 / 7) ** 0.5, 1 - 1e-9])) / 2
+    weights = np.array([9, 49, 64, 49, 9]) / 180
 
     def rule(lows: Array, widths: Array) -> Array:
         at = (lows[:, None] + widths[:, None] * nodes).ravel()

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from xarray.indexes import RangeIndex
+from xarray.indexes import PandasIndex, RangeIndex
 
 from . import __version__
 from ._serial import Stored
@@ -32,18 +33,18 @@ def range_coords(dim: str, size: int, start: float, step: float) -> xr.Coordinat
 
 def even_coords(axes: Mapping[str, tuple[int, float]]) -> xr.Coordinates:
     """Coordinates 0, step, 2·step, … from ``{dim: (size, step)}``, with their units."""
-    coords = xr.Coordinates()
+    variables, indexes = {}, {}
     for dim, (size, step) in axes.items():
+        index: xr.Index
         if size > _LONGEST_STORED_AXIS:
-            coords.update(range_coords(dim, size, 0.0, step))
-        elif dim == "realisation":
-            coords.update({dim: np.arange(size, dtype=np.int32)})
+            index = range_coords(dim, size, 0.0, step).xindexes[dim]
         else:
-            values = np.arange(size, dtype=np.float64)
-            values *= step
-            coords.update({dim: values})
-        coords.variables[dim].attrs.update(_AXES.get(dim, {}))
-    return coords
+            values = np.arange(size, dtype=np.int32 if dim == "realisation" else np.float64)
+            np.multiply(values, step, out=values, casting="unsafe")
+            index = PandasIndex(pd.Index(values, copy=False), dim)
+        indexes[dim], variables[dim] = index, index.create_variables()[dim]
+        variables[dim].attrs.update(_AXES.get(dim, {}))
+    return xr.Coordinates(variables, indexes)
 
 
 def provenance(model: Stored, seed: int, **settings: str | int | float) -> dict[str, Any]:

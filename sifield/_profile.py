@@ -130,7 +130,8 @@ class Profile(Stored, stored_as="Profile"):
             size = np.abs(values).max(axis=1)
             good = error <= tolerance * np.maximum(size, typical)
             narrow = ~good & (widths <= _NARROWEST * max(stop - start, abs(start), abs(stop)))
-            _refuse_poles(function, name, at[narrow, 3], widths[narrow], inner)
+            suspects = np.flatnonzero(narrow)[np.argsort(-size[narrow])]
+            _refuse_poles(function, name, at[suspects, 3], widths[suspects], inner)
             values[narrow] = values[narrow].mean(axis=1, keepdims=True)
             good |= narrow
             done.append((lows[good], values[good]))

@@ -14,12 +14,13 @@ MODEL_FORMAT = 1
 
 # Where the stored types are defined, by the part of their name before the dot.
 _HOMES = {
-    "": ("_multiscaling", "_velocity"),
+    "": ("_multiscaling", "_velocity", "_design"),
     "cox": ("cox",),
     "dynamic": ("dynamic",),
     "germgrain": ("germgrain",),
     "growth": ("growth",),
     "ou": ("ou",),
+    "temporal": ("temporal",),
 }
 _TYPES: dict[str, type["Stored"]] = {}
 

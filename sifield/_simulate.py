@@ -71,7 +71,7 @@ class Run:
         if refinement is not None:
             pair = refinement if isinstance(refinement, tuple | list) else (refinement, refinement)
             cells = count("refinement", pair[0]), count("refinement", pair[-1])
-        steps = model.ambit._steps
+        steps = model._steps
         return cls(
             model,
             None if nx is None else count("nx", nx),
@@ -203,18 +203,22 @@ class Run:
         require_memory(self.nbytes, what, way_out)
         across, within = self.threads(workers)
         segments = self.segments
-        jobs = range((self.realisations or 1) * len(segments))
-        require_memory(self.nbytes + min(across, len(jobs)) * self.engine().scratch, what, way_out)
+        jobs = (self.realisations or 1) * len(segments)
+        require_memory(self.nbytes + min(across, jobs) * self.engine().scratch, what, way_out)
         data = np.empty(self.shape, self.dtype)
         stack = data if self.realisations else data[None]
 
-        def work(job: int) -> None:
+        def work(job: int) -> xr.DataArray | None:
+            if job < 0:  # A long coordinate takes a while too, so it is one of the jobs.
+                return self.label(data)
             realisation, index = divmod(job, len(segments))
             self.fill(stack[realisation, slice(*segments.span(index))], realisation, index, within)
+            return None
 
-        for _ in track(thread_map(work, jobs, across), "Synthesising", len(jobs)):
-            pass
-        return self.label(data)
+        done = thread_map(work, range(-1, jobs), across if jobs > 1 else 1)
+        field, *_ = track(done, "Synthesising", jobs + 1)
+        assert field is not None
+        return field
 
     def lazy(self, chunks: Any) -> xr.DataArray:
         array = optional_module("dask.array", "chunks=")

@@ -110,11 +110,11 @@ def _describe(run: Run) -> dict[str, Any]:
     return settings | {"sifield_version": __version__, "numpy_version": np.__version__}
 
 
-def _on_cluster(client: Any, run: Run, jobs: list[tuple[int, int]]) -> Iterator[Array]:
+def _on_cluster(client: Any, run: Run, jobs: range) -> Iterator[Array]:
     pending: deque[Any] = deque()
     ahead = 2 * max(1, sum(client.nthreads().values()))
     for job in jobs:
-        pending.append(client.submit(run.chunk, *job, pure=False))
+        pending.append(client.submit(run.chunk, *divmod(job, len(run.chunks)), pure=False))
         if len(pending) > ahead:
             yield pending.popleft().result()
     while pending:
@@ -148,10 +148,10 @@ def write_run(
             )
     across, within = run.threads(workers)
     chunks = run.chunks
-    every = [(r, index) for r in range(run.realisations or 1) for index in range(len(chunks))]
-    jobs = every[resumed:]
+    total = (run.realisations or 1) * len(chunks)
+    jobs = range(resumed, total)
     if client is None:
-        made = thread_map(lambda job: run.chunk(job[0], job[1], within), jobs, across)
+        made = thread_map(lambda job: run.chunk(*divmod(job, len(chunks)), within), jobs, across)
     else:
         made = _on_cluster(client, run, jobs)
 
@@ -161,14 +161,13 @@ def write_run(
                 draft.create(run)
             with draft.open() as (store, flush):
                 noted = time.monotonic()
-                for done, (realisation, index) in enumerate(
-                    track(jobs, "Synthesising", len(jobs)), resumed + 1
-                ):
+                for job in track(jobs, "Synthesising", len(jobs)):
+                    realisation, index = divmod(job, len(chunks))
                     rows = slice(*chunks.span(index))
                     store[run.name][(realisation, rows) if run.realisations else rows] = next(made)
-                    if done < len(every) and time.monotonic() - noted > _CHECKPOINT_SECONDS:
+                    if job + 1 < total and time.monotonic() - noted > _CHECKPOINT_SECONDS:
                         flush()
-                        draft.record(run, done)
+                        draft.record(run, job + 1)
                         noted = time.monotonic()
                 flush()
                 if draft.zarr:
@@ -177,7 +176,7 @@ def write_run(
                     store.delncattr(INCOMPLETE)
             put_in_place(draft.data, check_output(path, overwrite))
     except BaseException as error:
-        if draft.progress() is None or (resumed == 0 and progress == draft.progress()):
+        if draft.progress() is None:
             draft.discard()
         elif resumed and isinstance(error, OSError) and error.errno in (errno.ENOENT, -51, -101):
             raise InputError(
@@ -186,4 +185,4 @@ def write_run(
             ) from None
         raise
     draft.discard()
-    return resumed / len(every)
+    return resumed / total

@@ -128,10 +128,8 @@ class Weight(Stored, stored_as="Weight"):
         def relative(age: Any, place: Any) -> Any:
             return evaluate(weight, "the weight", age, place * half_width(age))
 
-        ages = np.union1d(
-            _spread(np.array(half_width.breaks), gauss(2)[0]),
-            _spread(np.linspace(*span, 129), np.r_[0.5]),
-        )
+        breaks = np.union1d(half_width.breaks, np.linspace(*span, 129))
+        ages = _spread(breaks, np.array([1e-9, 0.5, 1 - 1e-9]))
         probe = relative(ages[:, None], np.linspace(-1, 1, 129) * (1 - 1e-9))
         if not np.ptp(probe, axis=1).any():
             return cls.tabulate(lambda age: relative(age, np.zeros(1)), half_width)

@@ -101,7 +101,7 @@ def simulate(
         sifield.save(model.simulate(**arguments), output, overwrite=overwrite)
 
     with sifield.open_field(output) as field:
-        summary = {"output": output, "sizes": dict(field.sizes)}
+        summary: dict[str, Any] = {"output": output, "sizes": dict(field.sizes)}
         summary |= {name: field.attrs[name] for name in _SHOWN if name in field.attrs}
         if resumed:
             summary["resumed_from"] = resumed
@@ -149,8 +149,7 @@ def _arguments(model: Any, options: dict[str, Any], extra: tuple[str, ...]) -> d
         raise InputError(f"{spelt(stray[0])} does not apply to {kind}, which takes {choices}")
     for name, parameter in known.items():
         if parameter.default is parameter.empty and name not in given:
-            if parameter.kind is not parameter.VAR_KEYWORD:
-                raise InputError(f"simulating {kind} needs {spelt(name)}")
+            raise InputError(f"simulating {kind} needs {spelt(name)}")
     return given
 
 

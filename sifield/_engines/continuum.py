@@ -1,6 +1,7 @@
 """The continuum engine: Gaussian noise with the set's own covariance, plus single jumps."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -11,12 +12,12 @@ from .._compute import require_memory, thread_each
 from .._errors import InputError
 from .._weights import Weight
 from . import painting
-from .engine import Array, Engine, Noise, Segments, Sink
+from .engine import HUGE, Array, Engine, Noise, Segments, Sink
 from .gaussian import GaussianCut, GaussianPlane
 from .slabs import SLAB_ERROR, Slabs
 from .split import split
 
-_CUT_SEGMENT = 2**17
+_CUT_SEGMENT = 2**18
 # A plane whose Fourier coefficients take no more bytes than this is made in one piece.
 _WHOLE_PLANE = 2**28
 _MOST_JUMPS = 1e6
@@ -111,7 +112,8 @@ class BoxCut(_Cut):
         fixed = np.array(self.parts.sizes, float), np.array(self.parts.rates, float)
         for key, start, length in self.segments.pieces(index):
             rng = noise.jumps(key)
-            painting.scatter_boxes(steps[start:], length, self._at_least, *fixed, rng)
+            state = rng.bit_generator.random_raw(4)
+            painting.scatter_boxes(steps[start:], length, self._at_least, *fixed, rng, state)
             sizes = self.parts.draw_large(length * self._at_least[0], rng)
             if sizes.size:
                 starts = rng.integers(start - lead, start - lead + length, sizes.size)
@@ -203,30 +205,40 @@ class Plane(_Continuum):
             covariance *= self.parts.variance * self.cell
             self.gaussian = GaussianPlane(covariance, self.segments, workers)
             self.covariance_error += self.gaussian.error
-        self._tile = max(2, 2**16 // period // 2 * 2)
+        self._tile = min(max(32, 2**16 // period), max(2, 2**21 // period))
+        self._stem = self.slabs.stem()
 
     def make(self, noise: Noise, index: int, sink: Sink, workers: int) -> None:
-        size, nx = self.segments.rows(index), self._nx
-        waves = [] if self.gaussian is None else self.gaussian.waves(noise, index, workers)
-        jumps = []
-        if self.parts.rate:
-            low, high = self.slabs.bounds()
-            jumps = self._scatter(noise, index, low.min(), nx - 1 + high.max())
-            order = np.argsort(jumps[0])
-            jumps = [part[order] for part in jumps]
+        size, nx, slabs = self.segments.rows(index), self._nx, self.slabs
+        waves = None if self.gaussian is None else self.gaussian.waves(noise, index, workers)
+        ordinary, huge = self._jumps(noise, index) if self.parts.rate else ((), ())
 
         def finish(first: int) -> None:
             last = min(first + self._tile, size)
-            if self.gaussian is None:
+            if self.gaussian is None or waves is None:
                 values = np.zeros((last - first, nx))
             else:
-                values = self.gaussian.rows(waves, first, last)
-            if jumps:
-                times, places, sizes = jumps
-                painting.paint_rows(values, nx, first, times, places, sizes, *self.slabs._arrays)
+                values = fft.irfft(waves[first:last], self.gaussian.period)
+            if ordinary:
+                young = last - self._stem if self._stem else math.inf
+                painting.paint_rows(values, nx, first, young, *ordinary, *slabs._arrays)
+                if self._stem:
+                    painting.paint_stems(
+                        values, nx, first, young, *ordinary, slabs.edges, slabs.right
+                    )
+            if huge and huge[0].size:
+                painting.paint_rows(values, nx, first, math.inf, *huge, *slabs._arrays)
             sink(first, values[:, :nx])
 
         thread_each(finish, range(0, size, self._tile), workers)
+
+    def _jumps(self, noise: Noise, index: int) -> tuple[Any, Any]:
+        """Times, places and sizes in order of time: of the ordinary jumps, and of the huge."""
+        low, high = self.slabs.bounds()
+        times, places, sizes = self._scatter(noise, index, low.min(), self._nx - 1 + high.max())
+        order = np.argsort(times)
+        huge = np.abs(sizes[order]) > HUGE
+        return tuple((times[n], places[n], sizes[n]) for n in (order[~huge], order[huge]))
 
 
 def continuum(

@@ -8,7 +8,7 @@ itself, so that it can be made in segments.
 import numpy as np
 from scipy import fft
 
-from .._compute import kernel, require_memory, thread_map
+from .._compute import kernel, require_memory, thread_each, thread_map
 from .engine import Array, Noise, Segments
 
 # The error in the covariance, as a share of the variance, at which a filter is good enough.
@@ -69,6 +69,38 @@ def causal_factor(covariance: Array, allowed: Array) -> tuple[Array, Array]:
     return taps, errors
 
 
+class _Circular:
+    """Circular convolution of frames with a filter.
+
+    A long transform falls out of the cache, so it is done as two short ones with twiddles
+    between them (the four-step method).
+    """
+
+    def __init__(self, taps: Array, frame: int) -> None:
+        self._frame, self._rows = frame, 1 if frame <= 2**14 else 128
+        if self._rows > 1:
+            turns = np.outer(np.arange(self._rows // 2 + 1), np.arange(frame // self._rows))
+            self._twiddles = np.exp(-2j * np.pi / frame * turns)
+            self._untwiddles = self._twiddles.conj()
+        self._transfer = self._forward(np.pad(taps, (0, frame - taps.size))[None])
+
+    def _forward(self, frames: Array) -> Array:
+        if self._rows == 1:
+            return fft.rfft(frames)
+        waves = fft.rfft(frames.reshape(len(frames), self._rows, -1), axis=1)
+        waves *= self._twiddles
+        return fft.fft(waves, overwrite_x=True)
+
+    def __call__(self, frames: Array) -> Array:
+        waves = self._forward(frames)
+        waves *= self._transfer
+        if self._rows == 1:
+            return fft.irfft(waves, self._frame)
+        waves = fft.ifft(waves, overwrite_x=True)
+        waves *= self._untwiddles
+        return fft.irfft(waves, self._rows, axis=1).reshape(len(frames), -1)
+
+
 class GaussianCut:
     """Gaussian noise along a line of `size` samples."""
 
@@ -82,40 +114,41 @@ class GaussianCut:
                 self.error = float(error[0] / covariance[0])
                 self._rows = rows
                 self._frame = max(2048, 2 ** (rows - 1).bit_length() * (8 if rows < 4096 else 4))
-                self._transfer = fft.rfft(taps[:, 0], self._frame)
+                self._filter = _Circular(taps[:, 0], self._frame)
                 return
             self.segments = Segments(size, size, lead)
         self._frame = 2 * fft.next_fast_len((size + rows + 1) // 2, real=True)
         require_memory(48.0 * self._frame, "the Gaussian part", "take fewer samples")
         power = _spectrum(covariance, self._frame)[: self._frame // 2 + 1]
         power[[0, -1]] *= 2  # These two lose their imaginary parts.
-        self._transfer = np.sqrt(power / 2)
+        self._amplitude = np.sqrt(power / 2)
 
     def make(self, noise: Noise, index: int) -> Array:
         size, frame = self.segments.rows(index), self._frame
         if len(self.segments) == 1:
-            waves = np.empty(self._transfer.size, complex)
-            _scaled_normals(noise.gaussian(), self._transfer, waves)
+            waves = np.empty(self._amplitude.size, complex)
+            _scaled_normals(noise.gaussian(), self._amplitude, waves)
             return fft.irfft(waves, frame, norm="ortho")[:size]
-        # Overlap-save, with all the frames in one call.
+        # Overlap-save. Each batch of frames overwrites only noise that no later one needs.
         lead, step = self.segments.lead, frame - self._rows
         white = np.empty(lead + -(-size // step) * step)
         for key, start, length in self.segments.pieces(index):
             _normals(noise.gaussian(key), white[start : start + length])
         white[lead + size :] = 0.0
-        frames = np.lib.stride_tricks.sliding_window_view(white[lead - self._rows :], frame)
-        waves = fft.rfft(frames[::step])
-        waves *= self._transfer
-        filtered = fft.irfft(waves, frame, overwrite_x=True)
-        white[lead:].reshape(-1, step)[:] = filtered[:, self._rows :]
-        return white[lead : lead + size]
+        white = white[lead - self._rows :]
+        frames = np.lib.stride_tricks.sliding_window_view(white, frame)[::step]
+        out, batch = white[: len(frames) * step].reshape(-1, step), max(1, 2**15 // frame)
+        for first in range(0, len(frames), batch):
+            part = slice(first, first + batch)
+            out[part] = self._filter(frames[part])[:, self._rows :]
+        return white[:size]
 
 
 class GaussianPlane:
     """Gaussian noise on a plane, periodic in x, with each wavenumber a series in time."""
 
     def __init__(self, covariance: Array, segments: Segments, workers: int) -> None:
-        rows, self.period = covariance.shape
+        self.period = covariance.shape[1]
         self.segments = segments
         self._frame = fft.next_fast_len(segments.length + segments.lead)
         variance = covariance[0, 0]
@@ -142,28 +175,26 @@ class GaussianPlane:
         self._filters = [values for values, _ in prepared]
         self.error = float(2 * sum(error for _, error in prepared) / self.period / variance)
 
-    def waves(self, noise: Noise, index: int, workers: int) -> list[Array]:
-        """A segment's rows as Fourier coefficients in x, in groups of wavenumbers."""
+    def waves(self, noise: Noise, index: int, workers: int) -> Array:
+        """A segment's rows as Fourier coefficients in x."""
         size, lead = self.segments.rows(index), self.segments.lead
+        out = np.empty((size, self._waves), complex)
 
-        def make(group: int) -> Array:
+        def make(group: int) -> None:
             shaping = self._filters[group]
             values = np.empty((self._frame, shaping.shape[1]), complex)
+            target = out[:, group * _GROUP : (group + 1) * _GROUP]
             if len(self.segments) == 1:
                 _scaled_normals(noise.gaussian(group), shaping.ravel(), values.ravel())
-                return fft.ifft(values, axis=0, norm="ortho", overwrite_x=True)[:size].copy()
+                target[:] = fft.ifft(values, axis=0, norm="ortho", overwrite_x=True)[:size]
+                return
             for key, start, length in self.segments.pieces(index):
-                _normals(
-                    noise.gaussian(group, key), values[start : start + length].view(float).ravel()
-                )
+                piece = values[start : start + length]
+                _normals(noise.gaussian(group, key), piece.view(float).ravel())
             values[lead + size :] = 0.0
             values = fft.fft(values, axis=0, overwrite_x=True)
             values *= shaping if len(shaping) == self._frame else fft.fft(shaping, self._frame, 0)
-            return fft.ifft(values, axis=0, overwrite_x=True)[lead : lead + size].copy()
+            target[:] = fft.ifft(values, axis=0, overwrite_x=True)[lead : lead + size]
 
-        return list(thread_map(make, range(len(self._filters)), workers))
-
-    def rows(self, waves: list[Array], first: int, last: int) -> Array:
-        """Those rows of the segment, over the whole period."""
-        together = np.concatenate([group[first:last] for group in waves], axis=1)
-        return fft.irfft(together, self.period, overwrite_x=True)
+        thread_each(make, range(len(self._filters)), workers)
+        return out

@@ -1,14 +1,47 @@
 """Adding single jumps to the samples whose sets hold them. All is in units of the grid's steps."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._compute import kernel
 from .engine import HUGE, Array
 
-# Boxes are placed in stretches of 2^15 samples, so that one random double gives three places.
-_BITS = 15
+# Boxes are placed in stretches of up to 2^16 samples, so that 64 random bits give four places.
+_BITS = 16
+
+
+@kernel
+def _next_word(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, Any]:
+    """One step of SFC64, NumPy's own bit generator. Kept in registers it is four times as fast."""
+    word = a + b + counter
+    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+    return (
+        word,
+        b ^ (b >> np.uint64(11)),
+        c + (c << np.uint64(3)),
+        rotated + word,
+        counter + np.uint64(1),
+    )
+
+
+@kernel
+def _place_boxes(
+    opening: Array, closing: Array, count: int, size: float, mask: Any, state: Array
+) -> None:
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    for _ in range(count // 4):
+        word, a, b, c, counter = _next_word(a, b, c, counter)
+        for part in range(4):
+            place = (word >> np.uint64(_BITS * part)) & mask
+            opening[place] += size
+            closing[place] -= size
+    for _ in range(count % 4):
+        word, a, b, c, counter = _next_word(a, b, c, counter)
+        opening[word & mask] += size
+        closing[word & mask] -= size
+    state[0], state[1], state[2], state[3] = a, b, c, counter
 
 
 @kernel
@@ -33,37 +66,31 @@ def scatter_boxes(
     sizes: Array,
     rates: Array,
     rng: np.random.Generator,
+    state: Array,
 ) -> None:
     """Add to `steps` the two ends of each box of fixed height that starts in the first `length`.
 
-    The many short boxes are counted out by length, so that only their places are drawn.
+    The many short boxes are counted out by length, so that only their places are drawn, from the
+    SFC64 `state`. The densest go in stretches short enough for the first-level cache.
     """
-    start = 0
-    while start < length:
-        bits = _BITS
-        while 1 << bits > length - start:
-            bits -= 1
-        mask = np.uint64((1 << bits) - 1)
-        opening = steps[start:]
-        for kind in range(sizes.size):
-            size, rate = sizes[kind], rates[kind] * (1 << bits)
-            d = 0
-            while d + 1 < at_least.size and rate * (at_least[d] - at_least[d + 1]) > 2:
-                closing = steps[start + d + 1 :]
-                left = rng.poisson(rate * (at_least[d] - at_least[d + 1]))
-                while left > 0:
-                    word = np.uint64(np.int64(rng.random() * 2.0**53))
-                    for _ in range(min(left, 3)):
-                        opening[word & mask] += size
-                        closing[word & mask] -= size
-                        word >>= np.uint64(_BITS)
-                    left -= 3
-                d += 1
-            for _ in range(rng.poisson(rate * at_least[d])):
-                place = int(rng.random() * (1 << bits))
-                opening[place] += size
-                opening[place + _box_length(at_least, d, rng)] -= size
-        start += 1 << bits
+    for kind in range(sizes.size):
+        size, d = sizes[kind], 0
+        while d + 1 < at_least.size:
+            rate = rates[kind] * (at_least[d] - at_least[d + 1])
+            if rate * length < 8:
+                break
+            start, bits = 0, 11 if rate > 0.25 else _BITS
+            while start < length:
+                while 1 << bits > length - start:
+                    bits -= 1
+                count, mask = rng.poisson(rate * (1 << bits)), np.uint64((1 << bits) - 1)
+                _place_boxes(steps[start:], steps[start + d + 1 :], count, size, mask, state)
+                start += 1 << bits
+            d += 1
+        for _ in range(rng.poisson(rates[kind] * at_least[d] * length)):
+            place = int(rng.random() * length)
+            steps[place] += size
+            steps[place + _box_length(at_least, d, rng)] -= size
 
 
 @kernel
@@ -85,10 +112,17 @@ def add_boxes(out: Array, starts: Array, stops: Array, sizes: Array) -> None:
 
 
 @kernel
+def _column(place: float, nx: int) -> Any:
+    """The first column past `place`, within 0 to nx."""
+    return np.uint64(min(max(np.int64(place + 1.0), 0), nx))
+
+
+@kernel
 def paint_rows(
     out: Array,
     nx: int,
     first_row: int,
+    born_by: float,
     times: Array,
     places: Array,
     sizes: Array,
@@ -98,22 +132,20 @@ def paint_rows(
     weight: Array,
     speed: float,
 ) -> None:
-    """Add the jumps, sorted by time, to the first `nx` columns: one interval for each in a row."""
+    """Add the jumps up to time `born_by`, sorted by time: one interval for each in each row."""
     steps = np.empty(nx + 1)
-    end = float(nx)
     for row in range(out.shape[0]):
         now = float(first_row + row)
         line = out[row]
         steps[:] = 0.0
         slab = edges.size - 2
         oldest = np.searchsorted(times, now - edges[-1], "right")
-        for n in range(oldest, np.searchsorted(times, now)):
+        for n in range(oldest, np.searchsorted(times, min(now, born_by))):
             age = now - times[n]
             while age < edges[slab]:
                 slab -= 1
-            centre = places[n] + speed * age + 1.0
-            low = np.uint64(np.int64(min(max(centre - right[slab], 0.0), end)))
-            high = np.uint64(np.int64(min(max(centre - left[slab], 0.0), end)))
+            centre = places[n] + speed * age
+            low, high = _column(centre - right[slab], nx), _column(centre - left[slab], nx)
             size = sizes[n] * weight[slab]
             if abs(size) <= HUGE:
                 steps[low] += size
@@ -121,6 +153,51 @@ def paint_rows(
             elif weight[slab] != 0:
                 line[low:high] += size
         add_running_sum(steps, 0, line[:nx])
+
+
+@kernel
+def paint_stems(
+    out: Array,
+    nx: int,
+    first_row: int,
+    born_from: float,
+    times: Array,
+    places: Array,
+    sizes: Array,
+    edges: Array,
+    half: Array,
+) -> None:
+    """Add the jumps from time `born_from` on, while their sets only widen and have weight 1.
+
+    Such a jump keeps each column that it has reached. So it is painted once, for the first row,
+    and after that only where it gains a column.
+    """
+    rows = out.shape[0]
+    steps, gains = np.zeros(nx + 1), np.zeros((rows + 1, nx))
+    early = late = edges.size - 2
+    for n in range(np.searchsorted(times, born_from), np.searchsorted(times, first_row + rows - 1)):
+        age, place, size = first_row - times[n], places[n], sizes[n]
+        while early > 0 and age < edges[early]:
+            early -= 1
+        while age + (rows - 1) < edges[late]:
+            late -= 1
+        held = half[early] if age > 0 else 0.0
+        low, high = _column(place - held, nx), _column(place + held, nx)
+        steps[low] += size
+        steps[high] -= size
+        lowest, highest = _column(place - half[late], nx), _column(place + half[late], nx)
+        for start, stop in ((lowest, low), (high, highest)):
+            for column in range(start, stop):
+                slab, span, distance = early, late - early + 1, abs(place - column)
+                while span > 1:
+                    slab += span // 2 * (half[slab + span // 2 - 1] < distance)
+                    span -= span // 2
+                gains[min(max(math.ceil(edges[slab] - age), 0), rows), column] += size
+    level = np.cumsum(steps)
+    for row in range(rows):
+        for column in range(nx):
+            level[column] += gains[row, column]
+            out[row, column] += level[column]
 
 
 @kernel

@@ -17,6 +17,7 @@ Array = NDArray[Any]
 
 #: The slabs of a curved set hold its overlaps to about this share of its volume.
 SLAB_ERROR = 2e-6
+_ROWS_FOR_A_COLUMN = 3
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Slabs:
         width, h = sample(edges)
         half = width @ node_weights / 2
         mean_h = (width * h) @ node_weights / np.maximum(2 * half, 1e-300)
+        if ambit._nested and half[0] <= half[-1]:
+            half = np.maximum.accumulate(half)  # Round-off must not hide that it only widens.
         return cls(edges, -half, half, np.clip(mean_h, h.min(axis=1), h.max(axis=1)), ambit.speed)
 
     def in_steps(self, dx: float, dt: float) -> "Slabs":
@@ -86,6 +89,16 @@ class Slabs:
         """The least and greatest offset from the observed point itself, for each slab."""
         shifts = -self.speed * np.array([self.edges[:-1], self.edges[1:]])
         return self.left + shifts.min(axis=0), self.right + shifts.max(axis=0)
+
+    def stem(self) -> float:
+        """In steps: the age up to which a jump is cheaper to follow by columns than by rows.
+
+        That needs a set that stands still, is symmetric, has weight 1 and only widens.
+        """
+        widens = np.r_[True, np.diff(self.right) >= 0] & (self.left == -self.right)
+        suits = np.logical_and.accumulate(widens & (self.weight == 1) & (self.speed == 0))
+        saving = np.where(suits, self.edges[1:] - _ROWS_FOR_A_COLUMN * 2 * self.right, 0)
+        return float(self.edges[saving.argmax() + 1]) if saving.max() > 32 else 0.0
 
     def covariance(self, period: int, rows: int, workers: int | None = None) -> Array:
         """In steps: ∫ h(0, 0)·h(Δx, Δt) for Δt below `rows`, with Δx wrapped on `period`."""

@@ -1,0 +1,121 @@
+"""How exact is the generator? python -m benchmarks.accuracy [series] [planes] [lattice]
+
+Everything here is measured with plain NumPy, at τ(2) = 0.2 and Λ = 256. A score is the gap
+between the mean over the fields and the closed form, in standard errors of that mean.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+import sifield
+
+from .speed.synthesis import BASES
+
+SCALE_RATIO = 256
+FIT_LAGS = np.unique(np.geomspace(1, SCALE_RATIO, 30).round().astype(int))
+OFFSETS = [(d, 0) for d in (1, 4, 16, 64, 256, 300)]
+OFFSETS += [(j, i) for i, j in OFFSETS] + [(1, 1), (-2, 3), (8, 8), (3, 40), (-40, 3), (30, 30)]
+ORDERS = (0.5, 1.0)
+
+
+def _models() -> dict[str, sifield.Multiscaling]:
+    bases = BASES | {"stable α = 0.5": sifield.Stable(alpha=0.5)}
+    small = {"scale_ratio": SCALE_RATIO, "length": SCALE_RATIO, "duration": SCALE_RATIO}
+    return {name: sifield.multiscaling(0.2, basis, **small) for name, basis in bases.items()}
+
+
+def _scores(measured: Any, exact: Any) -> Any:
+    measured = np.asarray(measured)
+    return (measured.mean(axis=0) - exact) / measured.std(axis=0, ddof=1) * len(measured) ** 0.5
+
+
+def _all_lags(values: Any, lags: Any) -> Any:
+    size = fft.next_fast_len(values.size + lags.size, real=True)
+    sums = fft.irfft(np.abs(fft.rfft(values, size)) ** 2, size)[lags]
+    return sums / (values.size - lags) / values.mean() ** 2
+
+
+def _products(plane: Any) -> list[float]:
+    nt, nx = plane.shape
+    pairs = (
+        (plane[: nt - j, max(-i, 0) : nx - max(i, 0)], plane[j:, max(i, 0) : nx - max(-i, 0)])
+        for i, j in OFFSETS
+    )
+    return [np.einsum("ij,ij", first, second) / first.size for first, second in pairs]
+
+
+def series() -> None:
+    print("16 series of 2²² points; gaps and scores are the worst over lags 1–384\n")
+    print("| Basis | τ(½,½) | gap in c(½,½) | score | τ(1,1) | gap in c(1,1) | score |")
+    print("|---" * 7 + "|")
+    lags = np.arange(1, 385)
+    for name, model in _models().items():
+        fields = (model.simulate(nt=2**22, rng=seed).values for seed in range(16))
+        curves = np.array([[_all_lags(field**a, lags) for a in ORDERS] for field in fields])
+        cells = []
+        for a, curve in zip(ORDERS, curves.swapaxes(0, 1), strict=True):
+            slopes = -np.polyfit(np.log(FIT_LAGS), np.log(curve[:, FIT_LAGS - 1].T), 1)[0]
+            errors = slopes / model.tau(a, a) - 1
+            exact = model.two_point(dt=lags, orders=(a, a))
+            cells += [
+                f"{errors.mean():+.2%} ± {errors.std(ddof=1) / 4:.2%}",
+                f"{np.abs(curve.mean(axis=0) / exact - 1).max():.2%}",
+                f"{np.abs(_scores(curve, exact)).max():.1f}",
+            ]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def _exact_products(model: sifield.Multiscaling, a: float) -> Any:
+    return model.two_point(*np.transpose(OFFSETS), orders=(a, a)) * model.moment(a) ** 2
+
+
+def planes() -> None:
+    print("32 planes of 2048²; the worst score at six offsets each\n")
+    print("| Basis | along x | along t | mixed |\n" + "|---" * 4 + "|")
+    for name, model in _models().items():
+        fields = (model.simulate(nx=2048, nt=2048, rng=seed).values for seed in range(32))
+        products = [[_products(field**a) for a in ORDERS] for field in fields]
+        scores = _scores(products, [_exact_products(model, a) for a in ORDERS])
+        worst = np.abs(scores).reshape(2, 3, 6).max(axis=(0, 2))
+        print(f"| {name} | {' | '.join(f'{score:.1f}' for score in worst)} |", flush=True)
+
+
+def lattice() -> None:
+    """Increments of ln ε measure the geometry far more sharply than a correlator does."""
+    print("16 Gaussian planes of 1024² from each engine; errors as a share of the variance\n")
+    print("| Refinement | Stated error | Worst gap from the continuum |\n" + "|---" * 3 + "|")
+    model = _models()["Gaussian"]
+
+    def lost(**options: Any) -> tuple[Any, float]:
+        """V(0) − V(lag) at the short lags, over V(0)."""
+        found = []
+        for seed in range(16):
+            field = model.simulate(nx=1024, nt=1024, rng=seed, log=True, **options)
+            steps = (field.values.take, field.values.T.take)
+            found.append(
+                [
+                    np.mean((take(range(lag, 1024), 0) - take(range(1024 - lag), 0)) ** 2) / 2
+                    for take in steps
+                    for lag in (1, 2, 4)
+                ]
+            )
+        variance = model.ambit.volume * model.basis.cumulant(2)
+        return np.array(found) / variance, field.attrs["covariance_error"]
+
+    reference, _ = lost()
+    for refinement in (1, 2, 4):
+        found, stated = lost(refinement=refinement)
+        gaps = found.mean(axis=0) - reference.mean(axis=0)
+        worst = np.abs(gaps).argmax()
+        scatter = np.sqrt((found.var(axis=0, ddof=1) + reference.var(axis=0, ddof=1)) / 16)
+        print(f"| {refinement} | {stated:.2%} | {abs(gaps[worst]):.2%} ± {scatter[worst]:.2%} |")
+
+
+if __name__ == "__main__":
+    for study in (series, planes, lattice):
+        if study.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            study()
+            print()

@@ -1,0 +1,169 @@
+"""Synthesis against the cost of drawing plain lognormal noise, and against its peers."""
+
+import contextlib
+import io
+import math
+import subprocess
+import sys
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+import sifield
+from sifield._engines.split import split
+from sifield._simulate import _ENGINES
+
+from .harness import Row, best_time
+
+BASES = {
+    "Gaussian": sifield.Gaussian(),
+    "stable": sifield.Stable(alpha=1.7),
+    "stable α = 1": sifield.Stable(alpha=1),
+    "NIG": sifield.NIG(alpha=10, beta=-2),
+    "Poisson": sifield.Poisson(jump=math.log(2 / 3)),
+    "gamma": sifield.Gamma(rate=10),
+    "inverse Gaussian": sifield.InverseGaussian(gamma=5),
+    "tempered stable": sifield.TemperedStable(alpha=0.3, rate=10),
+}
+FLOOR = "np.exp(rng.standard_normal(n)) on one thread; ours uses every core and labels the result"
+FIF = (
+    "causal, not periodic, H = 0, outer scale Λ, in its default precision; a different cascade "
+    "that it convolves over a doubled domain and rescales to its sample mean"
+)
+_ALLOWANCE_MB = 256
+
+
+def _work(basis: str, scale_ratio: float = 1024, **grid: Any) -> Callable[[], object]:
+    model = sifield.multiscaling(0.2, BASES[basis], scale_ratio=scale_ratio)
+    return partial(model.simulate, rng=1, **grid)
+
+
+def _repeated(work: Callable[[], object]) -> float:
+    work()
+    return best_time(work, 5)
+
+
+def _first_call(work: Callable[[], object]) -> float:
+    """With the kernels compiled but nothing of the model cached."""
+
+    def cold() -> None:
+        _ENGINES.clear()
+        split.cache_clear()
+        work()
+
+    return best_time(cold)
+
+
+def _floor(size: int) -> float:
+    rng = np.random.default_rng(1)
+    return best_time(lambda: np.exp(rng.standard_normal(size)), 5)
+
+
+def _fif(basis: str, shape: tuple[int, ...], scale_ratio: int) -> float:
+    import scaleinvariance
+
+    alpha = 2.0 if basis == "Gaussian" else 1.7
+    c1 = 0.2 * (alpha - 1) / (2**alpha - 2)
+    function = scaleinvariance.FIF_1D if len(shape) == 1 else scaleinvariance.FIF_ND
+    size = shape[0] if len(shape) == 1 else shape
+    options = {"causal": True, "periodic": False, "outer_scale": scale_ratio}
+    return best_time(lambda: function(size, alpha, c1, 0.0, **options), 2)
+
+
+def _against_floor_and_peer(shape: tuple[int, ...], scale_ratio: int) -> Iterator[Row]:
+    series = len(shape) == 1
+    what = f"series 2^{shape[0].bit_length() - 1}" if series else f"plane {shape[0]}²"
+    floor = _floor(math.prod(shape))
+    for basis in BASES:
+        work = _work(basis, scale_ratio, **dict(zip(("nt", "nx"), shape, strict=False)))
+        ours, name = _repeated(work), f"{basis} {what}"
+        yield Row(name, ours, "floor", floor, len(shape) + (basis != "Gaussian"), note=FLOOR)
+        if basis not in ("Gaussian", "stable"):
+            continue
+        if not series:
+            yield Row(f"{name}, first call", _first_call(work), "repeated call", ours, 2.5)
+        if find_spec("scaleinvariance"):
+            peer, target = ("FIF_1D", 20) if series else ("FIF_ND", 10)
+            target = target if basis == "Gaussian" else 10
+            yield Row(name, ours, peer, _fif(basis, shape, scale_ratio), None, target, FIF)
+
+
+def _lattice(size: int) -> Iterator[Row]:
+    if not find_spec("ambit_stochastics"):
+        return
+    from ambit_stochastics.simple_ambit_field import simple_ambit_field
+
+    def peer() -> None:
+        def width(t: Any) -> Any:
+            return 8 / np.maximum(1, np.abs(t)) * ((t <= 0) & (t >= -8))
+
+        field = simple_ambit_field(
+            1.0, 1.0, size, size, 1, width, -8, (0.0, 0.16), None, (), total_nr_samples=10**5
+        )
+        with contextlib.redirect_stdout(io.StringIO()):
+            field.simulate()
+
+    work = _work("Gaussian", 8, nx=size, nt=size, method="lattice", refinement=4)
+    note = (
+        "Gaussian, the same widths on one side of the axis; it finds its slices' areas from 10⁵ "
+        "random points, where our staircase has refinement 4"
+    )
+    ours = _repeated(work)
+    name = f"lattice {size}², Λ = 8"
+    yield Row(name, ours, "simple_ambit_field", best_time(peer, 1), None, 1000, note)
+
+
+def _user_set(side: int, scale_ratio: int) -> Iterator[Row]:
+    cone = sifield.multiscaling(0.2, BASES["stable"], scale_ratio=scale_ratio)
+    ambit = sifield.Ambit(lambda age: 0.5 / np.maximum(1, scale_ratio * (1 - age)), depth=1.0)
+    own = sifield.SIField(cone.basis, ambit, mean=1.0)
+    steps = {"dx": 1 / scale_ratio, "dt": 1 / scale_ratio, "rng": 1}
+    for what, grid in (("series", {"nt": side**2}), ("plane", {"nx": side, "nt": side})):
+        works = [partial(model.simulate, **grid, **steps) for model in (own, cone)]
+        for call, time in (("repeated", _repeated), ("first", _first_call)):
+            name = f"user's set, stable {what}, {call} call"
+            yield Row(name, time(works[0]), "built-in cone", time(works[1]), 2)
+
+
+def _peak_megabytes(work: Callable[[], object]) -> float:
+    _ENGINES.clear()
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def _scaling(side: int, scale_ratio: int) -> Iterator[Row]:
+    size = side**2
+    for basis in ("Gaussian", "stable"):
+        work = partial(_work, basis, scale_ratio)
+        wide = _repeated(_work(basis, 64 * scale_ratio, nt=size))
+        name = f"{basis} series, Λ = {64 * scale_ratio}"
+        yield Row(name, wide, f"Λ = {scale_ratio}", _repeated(work(nt=size)), 2)
+        for what, across, rows in (("series", {}, size), ("plane", {"nx": side}, side)):
+            name = f"{basis} {what}"
+            one, two = (_repeated(work(nt=4 * rows, **across, workers=n)) for n in (1, 2))
+            yield Row(f"{name}, two threads", two, "one thread", one, None, 1.7)
+            large = work(nt=10 * rows, **across)
+            small = _repeated(work(nt=rows, **across))
+            yield Row(f"{name}, ten times the size", _repeated(large), "a tenth", small, 12)
+            allowed = 2 * 80 * size / 1e6 + _ALLOWANCE_MB
+            limit = f"2 × output + {_ALLOWANCE_MB} MB"
+            yield Row(f"{name}, memory", _peak_megabytes(large), limit, allowed, 1, unit="MB")
+
+
+def rows(quick: bool) -> Iterator[Row]:
+    side, scale_ratio = (32, 8) if quick else (2048, 1024)
+    for shape in ((side**2,), (4 * side**2,), (side, side), (2 * side, 2 * side)):
+        yield from _against_floor_and_peer(shape, scale_ratio)
+    yield from _lattice(2 if quick else 64)
+    yield from _user_set(side, scale_ratio)
+    yield from _scaling(side, scale_ratio)
+    command = [sys.executable, "-m", "sifield", "--help"]
+    started = best_time(lambda: subprocess.run(command, check=True, capture_output=True))
+    yield Row("sifield --help", started, "limit", 0.3, 1)

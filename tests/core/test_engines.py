@@ -1,0 +1,254 @@
+"""Simulated fields against their closed forms, and the kernels against plain NumPy."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import sifield
+from sifield import (
+    NIG,
+    Ambit,
+    Gamma,
+    Gaussian,
+    InverseGaussian,
+    Poisson,
+    SIField,
+    Stable,
+    TemperedStable,
+    _simulate,
+)
+from sifield._engines import continuum, gaussian, painting
+from sifield._engines.engine import Noise
+from sifield._engines.lattice import Lattice
+
+BASES = [
+    Gaussian(),
+    *(Stable(alpha) for alpha in (0.05, 1, 1.7)),
+    NIG(10, -2),
+    Poisson(math.log(2 / 3)),
+    Gamma(10),
+    InverseGaussian(5),
+    TemperedStable(0.3, 10),
+    Gaussian(variance=0.02) - Gamma(3),
+]
+
+
+def misfit(field, model, lags):
+    """The worst gap in E √(εε′) at (x, t) lags, in standard errors over the realisations."""
+    root = np.sqrt(field.values)
+    if field.ndim == 2:
+        root = root[:, None] if "x" in field.dims else root[..., None]
+    dx, dt = (float(field[dim][1]) if dim in field.dims else 0 for dim in "xt")
+    _, nt, nx = root.shape
+    scores = []
+    for i, j in lags:
+        first = root[:, : nt - j, max(-i, 0) : nx - max(i, 0)]
+        means = (first * root[:, j:, max(i, 0) : nx - max(-i, 0)]).mean(axis=(1, 2))
+        exact = model.two_point(i * dx, j * dt, (0.5, 0.5)) * model.moment(0.5) ** 2
+        scores.append(abs(means.mean() - exact) / stats.sem(means))
+    return max(scores)
+
+
+@pytest.fixture
+def short_segments(monkeypatch):
+    """Cut small fields into many segments."""
+    monkeypatch.setattr(continuum, "_CUT_SEGMENT", 64)
+    monkeypatch.setattr(continuum, "_WHOLE_PLANE", 1)
+    monkeypatch.setattr(_simulate, "_CHUNK_BYTES", 1)
+    _simulate._ENGINES.clear()
+    yield
+    _simulate._ENGINES.clear()
+
+
+@pytest.mark.parametrize("basis", BASES, ids=str)
+def test_series_and_planes_match_the_correlator(basis):
+    model = sifield.multiscaling(0.2, basis, scale_ratio=16, mean=3)
+    wrong = dataclasses.replace(model, tau2=0.25)
+    series = model.simulate(nt=2**15, realisations=40, rng=1)
+    lags = [(0, j) for j in (0, 1, 2, 5, 15, 16, 40)]
+    assert misfit(series, model, lags) < 4.5 < misfit(series, wrong, lags)
+    plane = model.simulate(nx=256, nt=256, realisations=40, rng=1)
+    lags = [(0, 0), (1, 0), (0, 1), (2, 2), (-3, 1), (9, 0), (0, 9), (17, 0)]
+    assert misfit(plane, model, lags) < 4.5 < misfit(plane, wrong, lags)
+
+
+@pytest.mark.parametrize("step", [0.13, 2.7, 50])
+@pytest.mark.parametrize("grid", [{"nt": 8000}, {"nx": 8000}, {"nx": 50, "nt": 50}], ids=str)
+def test_any_step(step, grid):
+    model = sifield.multiscaling(0.3, Stable(1.5), scale_ratio=10, length=10, duration=20)
+    field = model.simulate(**grid, dx=step, dt=1.5 * step, realisations=40, rng=2)
+    lags = [(k * ("nx" in grid), k * ("nt" in grid)) for k in (0, 1, 3, 30)]
+    assert misfit(field, model, lags) < 4.5
+
+
+@pytest.mark.parametrize("method", ["continuum", "lattice"])
+@pytest.mark.parametrize("grid", [{"nt": 12}, {"nx": 12}, {"nx": 12, "nt": 12}], ids=str)
+def test_the_first_sample_is_stationary_and_the_ends_do_not_wrap(method, grid):
+    model = sifield.multiscaling(0.5, Gaussian(variance=0.2) + Poisson(-0.5), scale_ratio=4)
+    values = model.simulate(**grid, realisations=600, method=method, rng=3, log=True).values
+    first, last = values.reshape(600, -1)[:, [0, -1]].T
+    volume = model.ambit.volume
+    for end in (first, last):
+        squares = (end - end.mean()) ** 2
+        assert abs(squares.mean() - volume * model.basis.cumulant(2)) < 4.5 * stats.sem(squares)
+    assert abs(np.corrcoef(first, last)[0, 1]) < 4.5 / math.sqrt(600)
+
+
+def test_a_series_far_shorter_than_its_set_has_the_exact_law():
+    model = sifield.multiscaling(0.1, Gamma(10), scale_ratio=1e9)
+    values = model.simulate(nt=20, realisations=800, rng=4, log=True).values
+    law = stats.gamma(model.basis.shape * model.ambit.volume, model._shift, 0.1)
+    assert stats.kstest(values[:, 7], law.cdf).pvalue > 1e-4
+    squares = (values[:, 0] - values[:, 19]) ** 2
+    expected = 2 * (1 + math.log(19)) * 1e-9 * model.basis.cumulant(2)
+    assert abs(squares.mean() - expected) < 4.5 * stats.sem(squares)
+
+
+@pytest.mark.parametrize("speed", [0.0, 0.6])
+@pytest.mark.parametrize("grid", [{"nt": 4000}, {"nx": 4000}, {"nx": 24, "nt": 400}], ids=str)
+def test_segments_join_without_a_seam(short_segments, grid, speed):
+    weight = (lambda age: 1.5 - age) if speed else None
+    basis = Gaussian(variance=1) + Poisson(-0.5, 3)
+    model = SIField(basis, Ambit.cone(scale_ratio=8, speed=speed), weight, mean=1)
+    assert len(_simulate.Run.of(model, **grid).segments) > 10
+    field = model.simulate(**grid, realisations=30, rng=5)
+    lags = [(i * ("nx" in grid), j * ("nt" in grid)) for i, j in [(0, 0), (1, 1), (-2, 2), (4, 5)]]
+    assert misfit(field, model, lags) < 4.5
+
+
+@pytest.mark.parametrize("method", ["continuum", "lattice"])
+@pytest.mark.parametrize("grid", [{"nt": 700}, {"nx": 700}, {"nx": 30, "nt": 150}], ids=str)
+def test_threads_chunks_and_types_leave_the_field_alone(short_segments, method, grid):
+    model = sifield.multiscaling(0.2, Stable(1.2), scale_ratio=8)
+    options = grid | {"rng": 6, "method": method, "realisations": 2}
+    field = model.simulate(workers=1, **options)
+    assert field.identical(model.simulate(workers=3, **options))
+    assert field.astype("float32").equals(model.simulate(dtype="float32", **options))
+    for chunks in ("auto", 97, {field.dims[1]: 300}):
+        lazy = model.simulate(chunks=chunks, **options)
+        assert lazy.chunks is not None and field.identical(lazy.compute())
+    assert not np.allclose(field[0], field[1])
+
+
+def test_the_seed_is_recorded_and_the_mean_is_not_forced():
+    model = sifield.multiscaling(0.2, scale_ratio=8)
+    for rng in (None, np.random.default_rng(1), 2**100):
+        field = model.simulate(nt=100, rng=rng)
+        assert field.identical(model.simulate(nt=100, rng=int(field.attrs["seed"])))
+    assert abs(field.mean() - 1) > 1e-6
+
+
+@pytest.mark.parametrize("frame", [4096, 2**15])
+def test_the_filter_is_a_circular_convolution(frame):
+    rng = np.random.default_rng(7)
+    taps, frames = rng.normal(size=300), rng.normal(size=(2, frame))
+    expected = np.convolve(frames[1], taps, "valid")
+    np.testing.assert_allclose(
+        gaussian._Circular(taps, frame)(frames)[1, 299:], expected, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("shape", [lambda d: np.log(64 / np.maximum(d, 0.4)), lambda d: 64.0 - d])
+def test_the_causal_factor_has_the_covariance(shape):
+    covariance = shape(np.arange(64))
+    taps, error = gaussian.causal_factor(covariance[:, None], 1e-5 * covariance[:1])
+    realised = np.correlate(taps[:, 0], taps[:, 0], "full")[63:]
+    assert np.abs(realised - covariance).max() == pytest.approx(error[0], rel=1e-3)
+    assert error[0] <= 1e-5 * covariance[0]
+
+
+def test_box_places_come_from_numpys_own_bits():
+    bits = np.random.SFC64(8)
+    state, counts = bits.state["state"]["state"].copy(), np.zeros(2**16)
+    painting._place_boxes(counts, np.zeros(2**16), 40, 1.0, np.uint64(2**16 - 1), state)
+    assert (counts == np.bincount(bits.random_raw(10).view(np.uint16), minlength=2**16)).all()
+
+
+@pytest.mark.parametrize("speed", [0.0, 0.3])
+def test_each_jump_reaches_the_samples_whose_sets_hold_it(speed):
+    # At α = 0.2 some jumps are vast, and must not spoil the samples that they miss.
+    basis = Stable(0.2).intensified(100) + Poisson(0.5, 900)
+    run = _simulate.Run.of(SIField(basis, Ambit.cone(scale_ratio=200, speed=speed)), nx=50, nt=70)
+    engine, made = run.engine(), np.empty((70, 50))
+    assert (engine._stem > 0) == (speed == 0)
+    engine.gaussian = None
+    engine.make(Noise(9, 0), 0, lambda i, rows: np.copyto(made[i : i + len(rows)], rows), 1)
+    _simulate._ENGINES.clear()
+
+    times, places, sizes = map(np.concatenate, zip(*engine._jumps(Noise(9, 0), 0), strict=True))
+    assert sizes.min() < -1e8
+    slabs = engine.slabs
+    for row in range(70):
+        age = row - times
+        half = np.r_[0, slabs.right, 0][np.searchsorted(slabs.edges, age)]
+        inside = np.abs(places + slabs.speed * age - np.arange(50)[:, None]) < half
+        np.testing.assert_allclose(made[row], inside @ sizes, rtol=1e-12, atol=1e-8)
+
+
+@pytest.mark.parametrize("weight", [None, lambda age, offset: 1 + age + offset])
+def test_the_lattice_sums_its_cells_over_the_staircase(weight):
+    model = SIField(Stable(0.3, 40), Ambit.cone(scale_ratio=4, taper=0.3, speed=0.4), weight)
+    engine = Lattice(model.basis, model.ambit, model.weight, 7, 9, 0.25, 0.25, (3, 2))
+    made, noise = [], Noise(10, 0)
+    engine.make(noise, 0, lambda _, rows: made.append(rows), 1)
+
+    area, stencil = 0.25**2 / 6, engine.stairs.stencil[::-1]
+    cells = np.concatenate(
+        [
+            model.basis.sample(area, (2 * length, engine._width), rng=noise.jumps(key))
+            for key, _, length in engine.segments.pieces(0)
+        ]
+    )
+    assert cells.min() < -1e4
+    windows = np.lib.stride_tricks.sliding_window_view(cells, stencil.shape)[:18:2, ::3]
+    np.testing.assert_allclose(made[0], np.einsum("tijk,jk", windows, stencil).T, atol=1e-7)
+
+
+def test_the_lattice_is_off_by_the_error_that_it_states():
+    model = sifield.multiscaling(0.2, scale_ratio=16)
+    errors = []
+    for refinement in (1, 2, 4):
+        engine = _simulate.Run.of(model, nx=8, nt=8, refinement=refinement).engine()
+        stencil = engine.stairs.stencil
+        power = np.abs(np.fft.rfft2(stencil, (32 * refinement,) * 2)) ** 2
+        overlap = np.fft.irfft2(power)[::refinement, ::refinement][:16] / (16 * refinement) ** 2
+        exact = np.log(model.two_point(np.fft.fftfreq(32, 0.5), np.arange(16)[:, None] / 16)) / 3.2
+        errors.append(np.abs(overlap - exact).max() / exact[0, 0])
+        assert engine.covariance_error == pytest.approx(errors[-1], abs=1e-5)
+    assert errors[0] > errors[1] > errors[2]
+
+
+@pytest.mark.parametrize("basis", [Gaussian(), Stable(1), InverseGaussian(5)], ids=str)
+def test_the_lattice_matches_the_correlator(basis):
+    model = sifield.multiscaling(0.2, basis, scale_ratio=8)
+    plane = model.simulate(nx=40, nt=40, realisations=30, method="lattice", rng=11)
+    assert plane.attrs["method"] == "lattice" and plane.attrs["covariance_error"] <= 0.005
+    assert misfit(plane, model, [(0, 0), (1, 0), (0, 1), (2, 2), (-1, 3), (9, 0)]) < 4.5
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "give nt"),
+        ({"nt": 0}, "nt must be a whole number"),
+        ({"nt": 10.5}, "nt must be a whole number"),
+        ({"nt": 10, "dt": -1}, "dt must be positive"),
+        ({"nt": 10, "rng": -1}, "rng must be"),
+        ({"nt": 10, "method": "fast"}, "method must be"),
+        ({"nt": 10, "dtype": int}, "dtype must be"),
+        ({"nt": 10, "chunks": {"y": 2}}, "does not fit"),
+        ({"nt": 10**7, "nx": 10**7}, "needs 800 TB of memory"),
+        ({"nt": 10, "nx": 10, "dx": 1e-9, "dt": 1e-9}, "memory.*larger dx or dt"),
+    ],
+)
+def test_bad_requests(options, message):
+    with pytest.raises(sifield.InputError, match=message):
+        sifield.multiscaling(0.2).simulate(**options)
+
+
+def test_overflow_is_refused():
+    with pytest.raises(sifield.InputError, match="overflows float32"):
+        sifield.multiscaling(0.2, mean=1e39).simulate(nt=100, dtype="float32", rng=1)
