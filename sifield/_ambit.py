@@ -37,7 +37,8 @@ class Ambit(Stored, stored_as="Ambit"):
 
     Examples
     --------
-    >>> ambit = Ambit(half_width=lambda age: 0.1 + age**2, depth=3.0)
+    >>> import sifield
+    >>> ambit = sifield.Ambit(half_width=lambda age: 0.1 + age**2, depth=3.0)
     >>> round(ambit.volume, 6), round(ambit.overlap([(0, 0), (0, 2)]), 6)
     (18.6, 0.866667)
     """

@@ -23,7 +23,8 @@ class Gaussian(Basis, stored_as="Gaussian"):
 
     Examples
     --------
-    >>> Gaussian(variance=0.5).kumulant(2)
+    >>> import sifield
+    >>> sifield.Gaussian(variance=0.5).kumulant(2)
     1.0
     """
 
@@ -59,7 +60,8 @@ class Stable(Basis, stored_as="Stable"):
 
     Examples
     --------
-    >>> Stable(alpha=1.7).domain
+    >>> import sifield
+    >>> sifield.Stable(alpha=1.7).domain
     (0.0, inf)
     """
 
@@ -115,7 +117,8 @@ class NIG(Basis, stored_as="NIG"):
 
     Examples
     --------
-    >>> NIG(alpha=10, beta=-2).domain
+    >>> import sifield
+    >>> sifield.NIG(alpha=10, beta=-2).domain
     (-8.0, 12.0)
     """
 
@@ -178,7 +181,8 @@ class Poisson(Basis, stored_as="Poisson"):
 
     Examples
     --------
-    >>> Poisson(jump=-0.5, intensity=4).cumulant(2)
+    >>> import sifield
+    >>> sifield.Poisson(jump=-0.5, intensity=4).cumulant(2)
     1.0
     """
 
@@ -239,7 +243,8 @@ class Gamma(_Subordinator, stored_as="Gamma"):
 
     Examples
     --------
-    >>> Gamma(rate=10).exists(10)
+    >>> import sifield
+    >>> sifield.Gamma(rate=10).exists(10)
     False
     """
 
@@ -266,7 +271,8 @@ class InverseGaussian(_Subordinator, stored_as="InverseGaussian"):
 
     Examples
     --------
-    >>> InverseGaussian(gamma=5).domain
+    >>> import sifield
+    >>> sifield.InverseGaussian(gamma=5).domain
     (-inf, 12.5)
     """
 
@@ -295,7 +301,8 @@ class TemperedStable(_Subordinator, stored_as="TemperedStable"):
 
     Examples
     --------
-    >>> round(TemperedStable(alpha=0.5, rate=9).kumulant(5), 6)
+    >>> import sifield
+    >>> round(sifield.TemperedStable(alpha=0.5, rate=9).kumulant(5), 6)
     1.0
     """
 
