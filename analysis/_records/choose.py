@@ -345,6 +345,5 @@ def _nothing_to_read(channels: Sequence[Channel]) -> str:
     if sizes and max(sizes) == 1:
         return "the record is too short: the file holds a single sample"
     faults = [item.fault for item in channels if item.fault]
-    return f"the file holds no series of numbers to read, only {listing(channels)}" + (
-        f": {faults[0]}" if faults else f": to read one all the same, use {flag('column')}"
-    )
+    cause = faults[0] if faults else "export it again with the measured values"
+    return f"the file holds no series to read, only {listing(channels)}: {cause}"

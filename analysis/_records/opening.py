@@ -253,7 +253,8 @@ def join(records: Sequence[Record], chunks: Any = None, *, load: bool = True) ->
         coords.variables["record"].attrs["long_name"] = "record"
 
     if load and source.size <= sources.LOAD_LIMIT:
-        data = np.require(source.load(), requirements=["C", "W", "A"])
+        # A view would keep the whole table alive.
+        data = np.require(source.load(), requirements=["C", "W", "O"])
     else:
         data = sources.lazily_indexed(source)
     attrs = _attrs(records)

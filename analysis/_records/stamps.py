@@ -1,11 +1,14 @@
 """Finding the even grid behind a list of time stamps or positions."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
+from sifield._compute import thread_map
 from sifield._progress import track
 
 from . import sources
@@ -16,6 +19,7 @@ JITTER = 0.1
 # Where stamps have just the resolution of the step, a double step is a dropped sample or is due
 # to rounding. It is taken as dropped unless more than this share of the steps are double.
 _RARE = 0.02
+_BLOCK = 2**17
 
 
 class UnevenError(Exception):
@@ -99,7 +103,7 @@ def _fit(stamps: Array, steps: Array, longest: float, resolution: float) -> Grid
     return Grid(step, error / span, breaks + 1, lengths, jitter)
 
 
-def _block_grid(values: Array, resolution: float | None) -> Grid:
+def _block_grid(values: Array) -> Grid:
     top = max(abs(float(values[0])), abs(float(values[-1])))
     grain = float(np.spacing(values.dtype.type(top))) if values.dtype.kind == "f" else 0.0
     if values.dtype.kind == "f":
@@ -110,7 +114,7 @@ def _block_grid(values: Array, resolution: float | None) -> Grid:
     steps = np.diff(stamps)
     low, high, span = float(steps.min()), float(steps.max()), float(stamps[-1] - stamps[0])
     if not math.isfinite(low + high):
-        return _block_grid(_filled(stamps), resolution)
+        return _block_grid(_filled(stamps))
     if low < 0:
         raise UnevenError("they go backwards", int(np.argmax(steps < 0)) + 1)
     if high == 0:
@@ -123,11 +127,10 @@ def _block_grid(values: Array, resolution: float | None) -> Grid:
     fine, coarse = sorted(
         _resolution(end, max(grain, 1e-15 * span)) for end in (stamps[:2000], stamps[-2000:])
     )
-    usual = float(np.quantile(steps[:: len(steps) // 10**5 | 1], 0.5, method="lower"))
+    usual = float(np.quantile(steps[:: len(steps) // 10**4 | 1], 0.5, method="lower"))
     if usual == 0:
         # Stamps to the minute, say.
         coarse = max(coarse, float(steps[steps > 0].min()))
-    coarse = max(coarse, resolution or 0)
     limits = [1.501 * usual] if usual > 0 else []
     if coarse > usual / 4:
         limits.append(usual + 1.5 * coarse)
@@ -154,30 +157,38 @@ def _filled(stamps: Array) -> Array:
     return np.interp(index, known, stamps[known] - step * known) + step * index
 
 
-def find_grid(source: Source, resolution: float | None = None) -> Grid:
-    """The grid of increasing stamps. Many stamps are checked a block at a time."""
+def _grids(source: Source, block: int) -> Iterator[Grid]:
+    """The grid of each block. Blocks share their end stamps, so that no step goes unseen."""
     size = source.shape[0]
-    if size <= sources.LOAD_LIMIT:
-        return _block_grid(source.load(), resolution)
-    edges = (
-        np.linspace(0, size - 1, math.ceil(8 * size / sources.LOAD_LIMIT) + 1)
-        .astype(np.int64)
-        .tolist()
-    )
-    grids = []
-    for first, last in track(pairwise(edges), "Checking time stamps", len(edges) - 1):
+    edges = np.linspace(0, size - 1, math.ceil(size / block) + 1).astype(np.int64).tolist()
+
+    def grid(ends: tuple[int, int]) -> Grid:
+        first, last = ends
         try:
-            grids.append(_block_grid(source.read((slice(first, last + 1),)), resolution))
+            found = _block_grid(source.read((slice(first, last + 1),)))
         except UnevenError as error:
             raise UnevenError(error.cause, error.index and error.index + first) from None
+        return replace(found, before=found.before + first)
+
+    return track(thread_map(grid, list(pairwise(edges))), "Checking stamps", len(edges) - 1)
+
+
+def find_grid(source: Source) -> Grid:
+    """The grid of increasing stamps."""
+    # Blocks that fit the cache are quickest, but coarse stamps need long ones to give the step.
+    block = sources.LOAD_LIMIT
+    if source.size > 2 * _BLOCK:
+        with suppress(UnevenError):
+            block = _BLOCK if _block_grid(source.head(_BLOCK)).error < 1e-4 else block
+    grids = list(_grids(source, block))
     steps = np.array([grid.step for grid in grids])
     error = float(np.mean([grid.error for grid in grids]))
     if np.ptp(steps) > (0.01 + 2 * error) * steps.min():
         raise UnevenError(f"the step changes from {steps.min():.4g} to {steps.max():.4g}")
     return Grid(
-        float(np.average(steps, weights=np.diff(edges))),
+        float(steps.mean()),
         error,
-        np.concatenate([grid.before + first for grid, first in zip(grids, edges, strict=False)]),
+        np.concatenate([grid.before for grid in grids]),
         np.concatenate([grid.lengths for grid in grids]),
         max(grid.jitter for grid in grids),
     )

@@ -12,12 +12,12 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from sifield.analysis._records import sources, stamps
+from sifield.analysis._records.readers import tdms
 
 import sifield
 from sifield import InputError, _labels
 from sifield.analysis import Calibration, describe_record, open_record
-from sifield.analysis._records import sources
-from sifield.analysis._records.readers import tdms
 
 
 @pytest.fixture
@@ -25,6 +25,7 @@ def small_limits(monkeypatch):
     """Have a few thousand values count as a large record."""
     monkeypatch.setattr(sources, "LOAD_LIMIT", 1000)
     monkeypatch.setattr(sources, "BLOCK", 2**14)
+    monkeypatch.setattr(stamps, "_BLOCK", 125)
     monkeypatch.setattr(tdms, "BLOCK", 500)
     monkeypatch.setattr(_labels, "_LONGEST_STORED_AXIS", 1000)
 
@@ -78,6 +79,7 @@ def test_ensembles_stay_on_disk(tmp_path, signal, small_limits, monkeypatch, suf
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_streaming_takes_little_memory(tmp_path, small_limits, monkeypatch, suffix):
     monkeypatch.setattr(sources, "LOAD_LIMIT", 2**18)
+    monkeypatch.setattr(stamps, "_BLOCK", 2**13)
     u = np.random.default_rng(0).random(2**21)
     WRITERS[suffix](tmp_path / f"warm{suffix}", u[:999])
     WRITERS[suffix](tmp_path / f"u{suffix}", u)
@@ -109,9 +111,9 @@ def test_gaps_fillers_and_calibration_on_disk(tmp_path, signal, small_limits, co
 
 
 def test_a_long_clock_is_checked_throughout(tmp_path, signal, small_limits):
-    stamps = np.arange(6000.0) / 8
-    stamps[[4321, 4322]] = stamps[[4322, 4321]]
-    np.save(tmp_path / "u.npy", np.column_stack([stamps, signal(6000)]))
+    times = np.arange(6000.0) / 8
+    times[[4321, 4322]] = times[[4322, 4321]]
+    np.save(tmp_path / "u.npy", np.column_stack([times, signal(6000)]))
     with pytest.raises(InputError, match="backwards at sample 4,323"):
         open_record(tmp_path / "u.npy")
 

@@ -11,11 +11,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from sifield.analysis._records import archives
+from sifield.analysis._records.text import body, scanner
 
 from sifield import InputError
 from sifield.analysis import open_record
-from sifield.analysis._records import archives
-from sifield.analysis._records.text import body
 
 
 def rows(u, separator=",", decimal=".", form=".4f"):
@@ -77,8 +77,16 @@ VARIANTS = {
 }
 
 
+@pytest.fixture(params=["short", "long"])
+def any_length(request, monkeypatch):
+    """Read once as it is, and once as if the file were long enough for the compiled scanner."""
+    if request.param == "long":
+        monkeypatch.setattr(body, "LONG_TEXT", 0)
+        monkeypatch.setattr(body, "_BLOCK_BYTES", 2000)
+
+
 @pytest.mark.parametrize("name", VARIANTS)
-def test_variant(write, u, codes, name):
+def test_variant(write, u, codes, any_length, name):
     record = open_record(write(VARIANTS[name](u)))
     same(record, u)
     assert not codes(record, "warning")
@@ -86,7 +94,7 @@ def test_variant(write, u, codes, name):
 
 @pytest.mark.parametrize("word", ["", "NaN", "NAN", "NA", "#N/A", "null", "-", "inf", "*****"])
 @pytest.mark.parametrize("place", [0, 7, 399])
-def test_spellings_of_missing(write, u, word, place):
+def test_spellings_of_missing(write, u, any_length, word, place):
     lines, wanted = rows(u), u.copy()
     lines[place], wanted[place] = f"{place / 500:.3f},{word}", np.nan
     same(open_record(write(["t,u", *lines])), wanted)
@@ -159,7 +167,18 @@ def test_numbers_above_the_table_are_not_lost_silently(write, u, codes):
     assert "lines-skipped" in codes(open_record(write(["u", u[0], "oops", *u]), rate=500))
 
 
-def test_blocks_join_up_and_faults_keep_their_line(write, u, monkeypatch):
+@pytest.mark.parametrize("first", ["about 0.000,1.5,ok", "0.000,about 1.5,ok", '0.000,1.5,"o\nk"'])
+def test_a_spoilt_first_row_is_not_taken_for_the_header(write, u, first):
+    with pytest.raises(InputError, match="line [23] "):
+        open_record(write(["t,u [cm/s],state", first, *(row + ",ok" for row in rows(u)[1:])]))
+
+
+def test_units_survive_odd_headers(write, u):
+    same(open_record(write(['t,"u\n(cm/s)"', *rows(100 * u)])), u)
+    same(open_record(write(["u [cm/s]", "settling", *(100 * u)]), rate=500), u)
+
+
+def test_blocks_join_up_and_faults_keep_their_line(write, u, any_length, monkeypatch):
     monkeypatch.setattr(body, "_BLOCK_BYTES", 1000)
     monkeypatch.setattr(body, "_SMALL_BLOCK_BYTES", 100)
     lines = ["t,u", *rows(u)]
@@ -171,7 +190,7 @@ def test_blocks_join_up_and_faults_keep_their_line(write, u, monkeypatch):
 
 
 @pytest.mark.parametrize(("separator", "row"), [(" ", "0.7"), (" ", "0.7 1 2"), (",", "0.7,1,2")])
-def test_ragged_rows_are_refused(write, u, separator, row):
+def test_ragged_rows_are_refused(write, u, any_length, separator, row):
     lines = rows(u, separator)
     lines[350] = row
     with pytest.raises(InputError, match=r"line 351 .* where the table has 2"):
@@ -247,6 +266,28 @@ def test_zip(tmp_path, write, u, monkeypatch):
 def test_every_digit_is_kept(write, signal):
     values = signal()
     assert_allclose(open_record(write(map(repr, values.tolist())), rate=1), values, rtol=4e-16)
+
+
+def scanned(text, separator=",", width=1):
+    out = np.zeros((width, text.count("\n")))
+    arguments = (ord(separator), ord("."), np.arange(width), scanner.powers_of_ten(), out, 0)
+    return out if scanner.scan(np.frombuffer(text.encode(), np.uint8), *arguments) else None
+
+
+@pytest.mark.parametrize("form", ["", ".18e", ".6f", "+.3E", ".25g"])
+def test_the_scanner_rounds_as_python_does(form):
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal(5000) * 10.0 ** rng.integers(-40, 9, 5000)
+    cells = [f"{value:{form}}" for value in [*values.tolist(), 1e200, 0.0]]
+    assert_array_equal(scanned("\n".join([*cells, ""]))[0], list(map(float, cells)))
+
+
+def test_the_scanner_gives_up_at_anything_odd():
+    assert_array_equal(scanned(" .5,\r\n-2. , NaN\n", width=2), [[0.5, -2], [np.nan, np.nan]])
+    for cell in ["-", ".", "1e", "1e+", "1.2.3", "1 2", "--1", "1-2", "n", "nano", "1e999", "1,2"]:
+        assert scanned(f"1,{cell}\n", width=2) is None
+    for line in ["1", "1 ", "1 2 3", "1-2", ""]:
+        assert scanned(f"{line}\n", " ", 2) is None
 
 
 def test_matrix_as_a_plane(tmp_path, signal):

@@ -25,7 +25,7 @@ def _text(cell: Any) -> str:
     if isinstance(cell, datetime.date):
         return f"{cell}T00:00:00.000000"
     if isinstance(cell, float):
-        return repr(cell)
+        return repr(cell).removesuffix(".0")
     return " ".join(str(cell).replace('"', "").split())
 
 
@@ -84,7 +84,7 @@ def read_workbook(file: File, options: Options) -> Contents:
         )
     others = [line for name in sheets if name != found[0] for line in sheets[name][:200]]
     text = "\n".join(sheets[found[0]]) + "\n"
-    contents = read_table(text.encode(), "utf-8", options, about=others)
+    contents = read_table(text.encode(), "utf-8", options, separator="\t", about=others)
     contents.format = "spreadsheet"
     contents.layout = {"sheet": found[0], "first row": contents.layout["first line"]}
     return contents

@@ -1,14 +1,16 @@
 """Parsing the rows of a table.
 
-pandas parses blocks of lines in threads. A block that it cannot take as plain numbers is parsed
-line by line, which copes with more and can say which line is at fault.
+Blocks of lines are parsed in threads, each by the quickest means that can take it: our scanner in
+a long file, then pandas, then Python line by line, which can say which line is at fault.
 """
 
 import io
 import math
+import mmap
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,11 +19,15 @@ from sifield._compute import thread_map
 from sifield._progress import track
 
 from ..sources import Array
-from . import dates
+from . import dates, scanner
 from .cells import MISSING, SPACES, STAMP, TEXT, is_comment, is_missing, number, split
 from .layout import Layout
 
-_BLOCK_BYTES = 2**22
+Text: TypeAlias = bytes | mmap.mmap
+
+#: The bytes from which the scanner repays the time that it takes to load.
+LONG_TEXT = 2**25
+_BLOCK_BYTES = 2**21
 _SMALL_BLOCK_BYTES = 2**15
 
 
@@ -68,7 +74,7 @@ def _join(parts: list[Rows]) -> Rows:
     return whole
 
 
-def _spans(data: bytes, start: int, stop: int, size: int) -> Iterator[tuple[int, int]]:
+def _spans(data: Text, start: int, stop: int, size: int) -> Iterator[tuple[int, int]]:
     while start < stop:
         end = data.find(b"\n", start + size, stop) + 1 or stop
         yield start, end
@@ -76,7 +82,7 @@ def _spans(data: bytes, start: int, stop: int, size: int) -> Iterator[tuple[int,
 
 
 class _Parser:
-    def __init__(self, data: bytes, encoding: str, layout: Layout) -> None:
+    def __init__(self, data: Text, encoding: str, layout: Layout) -> None:
         self.data, self.encoding, self.layout = data, encoding, layout
         self.live = [index for index, letter in enumerate(layout.kinds) if letter != TEXT]
         self.numeric = [index for index in self.live if layout.kinds[index] != STAMP]
@@ -189,8 +195,41 @@ class _Parser:
         return _join([self.quick(block) or self.careful(block) for block in blocks])
 
 
-def parse_rows(data: bytes, start: int, stop: int, encoding: str, layout: Layout) -> Rows:
+def _scan_rows(parser: _Parser, spans: list[tuple[int, int]]) -> Rows:
+    """Parse with the compiled scanner, and leave to `parser` the blocks that it gives up on."""
+    layout, text = parser.layout, np.frombuffer(parser.data, np.uint8)
+    slots = np.full(len(layout.kinds), -1)
+    slots[parser.live] = np.arange(len(parser.live))
+    marks = ord(layout.separator), ord(layout.decimals[parser.live[0]])
+    counts = list(thread_map(lambda span: scanner.count_lines(text[slice(*span)]), spans))
+    starts = np.cumsum([0, *counts]).tolist()
+    # One more for a last line that has no newline.
+    out, powers = np.empty((len(parser.live), starts[-1] + 1)), scanner.powers_of_ten()
+
+    def parse(index: int) -> Rows:
+        block, first, size = text[slice(*spans[index])], starts[index], counts[index]
+        if block[-1] == ord("\n") and scanner.scan(block, *marks, slots, powers, out, first):
+            return Rows({}, size, size)
+        rows = parser(spans[index])
+        for slot, column in enumerate(parser.live):
+            out[slot, first : first + rows.size] = rows.columns.pop(column)
+        return rows
+
+    parts = list(track(thread_map(parse, range(len(spans))), "Reading", len(spans)))
+    # Close up behind lines that were not rows.
+    filled = 0
+    for first, part in zip(starts, parts, strict=False):
+        if first != filled:
+            out[:, filled : filled + part.size] = out[:, first : first + part.size]
+        filled += part.size
+    rows = _join(parts)
+    rows.columns = dict(zip(parser.live, out[:, :filled], strict=True))
+    return rows
+
+
+def parse_rows(data: Text, start: int, stop: int, encoding: str, layout: Layout) -> Rows:
     """The rows in ``data[start:stop]``."""
-    spans = list(_spans(data, start, stop, _BLOCK_BYTES))
-    parts = thread_map(_Parser(data, encoding, layout), spans)
-    return _join(list(track(parts, "Reading", len(spans))))
+    parser, spans = _Parser(data, encoding, layout), list(_spans(data, start, stop, _BLOCK_BYTES))
+    if stop - start > LONG_TEXT and parser.one_mark and STAMP not in layout.kinds:
+        return _scan_rows(parser, spans)
+    return _join(list(track(thread_map(parser, spans), "Reading", len(spans))))

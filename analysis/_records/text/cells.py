@@ -52,7 +52,7 @@ def split(line: str, separator: str) -> list[str]:
             cells = line.split(separator)
     else:
         cells = line.split(separator)
-    return [cell.strip().removeprefix("=").strip("\"'\ufeff\u200b").strip() for cell in cells]
+    return [cell.strip().removeprefix("=").strip("\"'\0\ufeff\u200b").strip() for cell in cells]
 
 
 def number(cell: str, decimal: str) -> float | None:

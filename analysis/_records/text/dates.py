@@ -22,7 +22,7 @@ _DATE = (
 )
 # LI-COR writes milliseconds after a third colon.
 _STAMP = re.compile(
-    rf"(?P<date>{_DATE})?(?:(?(date)(?:[T_-]|,?\s+))"
+    rf"(?P<date>{_DATE})?(?:(?(date)(?:[T_-]|,?\s+(?:at\s+)?))"
     r"(?P<a>\d{1,3}):(?P<b>\d\d)(?::(?P<c>\d\d))?(?:[.,:](?P<fraction>\d+))?"
     r"\s*(?P<half>[ap]m)?\s*(?:z|utc|gmt)?\s*(?P<zone>[-+]\d\d(?::?\d\d)?)?)?",
     re.IGNORECASE,

@@ -9,6 +9,7 @@ from .cells import MISSING, SPACES, STAMP, marks, split
 from .layout import Layout
 
 _MARKER = re.compile(r"^\s*(?:[#%!]+|//)\s*(?:(?:columns?|fields?)\s*:\s*)?", re.IGNORECASE)
+_LABEL = r"[^\W\d]\w*\s*[\[(][^\]\)]{1,12}[\])]"
 _ROWS_OF_HEADING = 5
 
 # The fixed columns of the text that Nortek's Vectrino software exports as .vna.
@@ -130,12 +131,23 @@ def _listed_names(
     return None
 
 
+def _mended(lines: list[str]) -> list[str]:
+    """The lines, with those joined that a line break within a quoted label has parted."""
+    whole: list[str] = []
+    for line in lines:
+        if whole and whole[-1].count('"') % 2 and '"' in line:
+            whole[-1] = f"{whole[-1].rstrip()} {line}"
+        else:
+            whole.append(line)
+    return whole
+
+
 def find_labels(
     lines: list[str], layout: Layout, suffix: str, about: list[str]
 ) -> list[tuple[str, str]]:
     """The name and the units of each column. Either may be empty."""
     width = len(layout.kinds)
-    above = [line for line in lines[: layout.start] if re.search(r"\w", line)]
+    above = _mended([line for line in lines[: layout.start] if re.search(r"\w", line)])
     if listed := _listed_names(above, layout, suffix, about, lines[layout.start]):
         return [split_units(name) for name in listed]
     rows = [_aligned(line, layout) for line in above[-_ROWS_OF_HEADING:]]
@@ -153,7 +165,10 @@ def find_labels(
                 continue
             break
     else:
-        names = next((row for row in heading if _is_names_row(row, layout)), names)
+        named = [row for row in heading if _is_names_row(row, layout)]
+        # Any line will do as the label of a single column: prefer one that looks like it.
+        marked = [row for row in named if width == 1 and re.fullmatch(_LABEL, row[0])]
+        names = next(iter(marked + named), names)
     for line in above:
         cells = split(line, layout.separator)
         if re.fullmatch(r"y_unit_label|units?:?", cells[0].lower()) and len(cells) >= width > 2 - (

@@ -47,29 +47,60 @@ class Layout:
     @property
     def key(self) -> int:
         """The column that tells a row of data from a remark: the first that is not text."""
-        return next(index for index, letter in enumerate(self.kinds) if letter != TEXT)
+        return _key(self.kinds)
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.rows.values() if index < len(row)]
 
 
+def _key(letters: str) -> int:
+    return next(index for index, letter in enumerate(letters) if letter != TEXT)
+
+
 def _fits(letters: str, usual: str, separator: str) -> bool:
     """Whether a line whose cells are `letters` could be a row like the `usual` one."""
-    pairs = list(zip(letters, usual, strict=False))
-    wrong = sum(
-        mine == TEXT != theirs or {mine, theirs} == {NUMBER, STAMP} for mine, theirs in pairs
-    )
-    key = next(index for index, letter in enumerate(usual) if letter != TEXT)
-    too_short = len(letters) < (len(usual) if separator == SPACES else len(usual.rstrip(MISSING)))
-    if (
-        len(letters) <= key
-        or letters[key] == TEXT
-        or (NUMBER in letters[len(usual) :] and separator == SPACES)
-    ):
+    key, half = _key(usual), usual.count(NUMBER) / 2
+    if len(letters) <= key or letters[key] == TEXT:
         return False
-    if too_short and (separator == SPACES or letters.count(NUMBER) <= usual.count(NUMBER) / 2):
+    if separator == SPACES and (len(letters) < len(usual) or NUMBER in letters[len(usual) :]):
         return False
-    return wrong <= usual.count(NUMBER) / 2 and bool(set(letters) & {NUMBER, STAMP})
+    if len(letters) < len(usual) and letters.count(NUMBER) <= half:
+        return False
+    pairs = zip(letters, usual, strict=False)
+    wrong = sum(a == TEXT != b or {a, b} == {NUMBER, STAMP} for a, b in pairs)
+    return wrong <= half and bool(set(letters) & {NUMBER, STAMP})
+
+
+def _first_row(
+    cells: dict[int, list[str]], letters: dict[int, str], fitting: list[int], usual: str
+) -> int | None:
+    """The line at which the data start."""
+    filled = [index for index in cells if any(cells[index])]
+    order = {index: place for place, index in enumerate(filled)}
+    # Three rows in succession make a table: one or two may be settings.
+    runs = (a for a, c in zip(fitting, fitting[2:], strict=False) if order[c] - order[a] == 2)
+    start = next(runs, next((index for index in fitting if NUMBER in letters[index]), None))
+    if start is None:
+        return None
+    key, width = _key(usual), len(cells[start])
+
+    def spoilt(index: int) -> bool:
+        """Whether a line is a row with something wrong, which must not pass for a header."""
+        if set(letters[index]) == {MISSING}:
+            return re.search(r"[^-\s]", "".join(cells[index])) is not None
+        numeric = any(a == b != TEXT for a, b in zip(letters[index], usual, strict=False))
+        digits = re.search(r"(?<![^\W\d])\d", "".join(cells[index][key : key + 1]))
+        return len(cells[index]) == width > 1 and numeric and digits is not None
+
+    place = order[start]
+    while place > 0:
+        if spoilt(filled[place - 1]):
+            place -= 1
+        elif place > 1 and len(cells[filled[place - 1]]) < width and filled[place - 2] in fitting:
+            place -= 2
+        else:
+            break
+    return filled[place]
 
 
 def _with_separator(lines: list[str], separator: str, words: frozenset[str]) -> Layout | None:
@@ -87,31 +118,20 @@ def _with_separator(lines: list[str], separator: str, words: frozenset[str]) -> 
         return None
     usual = votes.most_common(1)[0][0]
     fitting = [index for index, row in letters.items() if _fits(row, usual, separator)]
-
-    # The table starts with the first three rows in succession: one or two may be settings.
-    order = {index: place for place, index in enumerate(i for i in cells if any(cells[i]))}
-    firsts = [a for a, c in zip(fitting, fitting[2:], strict=False) if order[c] - order[a] == 2]
-    start = firsts[0] if firsts else next((i for i in fitting if NUMBER in letters[i]), None)
+    start = _first_row(cells, letters, fitting, usual)
     if start is None:
         return None
-    # It may open with rows of missing values.
-    for index in sorted((index for index in order if index < start), reverse=True):
-        if set(letters[index]) != {MISSING} or not re.search(r"[^-\s]", "".join(cells[index])):
-            break
-        start = index
     rows = {index: cells[index] for index in fitting if index >= start}
-    widths = Counter(len(row) for row in rows.values())
     # A column that is seldom filled still counts, but one long row does not make a column.
-    width = max(
-        size for size, seen in widths.items() if seen > len(rows) / 10 or size <= len(usual)
-    )
+    widths = Counter(len(row) for row in rows.values())
+    common = [size for size, seen in widths.items() if seen > len(rows) / 10]
     kinds = ""
-    for column in range(len(usual) if separator == SPACES else width):
+    for column in range(len(usual) if separator == SPACES else max([len(usual), *common])):
         seen = Counter(letters[index][column : column + 1] for index in rows)
         del seen[""], seen[MISSING]
         kinds += seen.most_common(1)[0][0] if seen else MISSING
     # Prose has a number here and there.
-    wordy = TEXT in kinds and len(rows) < sum(index >= start for index in order) / 2
+    wordy = TEXT in kinds and len(rows) < sum(i >= start and any(cells[i]) for i in cells) / 2
     if NUMBER not in kinds or wordy:
         return None
     layout = Layout(separator, kinds, start, rows, words)
@@ -201,13 +221,16 @@ def _skip_numbered_header(layout: Layout, lines: list[str]) -> None:
         layout.start = min(layout.rows)
 
 
-def find_layout(lines: list[str], options: Options) -> Layout | None:
-    """The layout that makes the most rows and the most numbers out of `lines`."""
+def find_layout(lines: list[str], options: Options, known: str | None) -> Layout | None:
+    """The layout that makes the most rows and the most numbers out of `lines`.
+
+    `known` is the separator, where there is no need to find it.
+    """
     words = MISSING_WORDS | options.missing_words
     found = {
         separator: layout
-        for separator in _SEPARATORS
-        if separator == SPACES or any(separator in line for line in lines)
+        for separator in ([known] if known else _SEPARATORS)
+        if separator in (SPACES, known) or any(separator in line for line in lines)
         if (layout := _with_separator(lines, separator, words))
     }
     if not found:

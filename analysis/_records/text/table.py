@@ -1,8 +1,10 @@
 """From the bytes of a text file to its channels."""
 
 import codecs
+import mmap
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -14,8 +16,8 @@ from ..contents import Channel, Contents, File, Note, cut_short
 from ..header import rates_in_lines, units_in_lines
 from ..options import Options, flag
 from ..sources import Array, Held
-from . import dates
-from .body import Rows, parse_rows
+from . import body, dates
+from .body import Rows, Text, parse_rows
 from .cells import MISSING, NUMBER, SPACES, STAMP, TEXT, marks, split
 from .labels import find_labels, nortek_header
 from .layout import Layout, find_layout
@@ -37,7 +39,7 @@ def _is_text(head: bytes, encoding: str) -> bool:
     text = head.decode(encoding, errors="replace").rstrip(_PADDING)
     controls = len(re.findall("[\0-\x08\x0e-\x19\x1c-\x1f]", text))
     plain = len(re.findall(r"[ -~\t\r\n]", text))
-    return controls <= len(text) / 1000 and plain >= 0.7 * len(text) > 0
+    return controls <= len(text) / 100 and plain >= 0.7 * len(text) > 0
 
 
 def encoding_of(head: bytes, options: Options) -> str | None:
@@ -58,30 +60,39 @@ def encoding_of(head: bytes, options: Options) -> str | None:
     return None
 
 
+def _load(file: File) -> Text:
+    if not isinstance(file.content, Path) or file.size <= body.LONG_TEXT:
+        return file.read()
+    # A map spares a copy, and goes when the table has been parsed.
+    with file.open() as stream:
+        return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+
+
 def read_text(file: File, encoding: str, options: Options) -> Contents:
     way_out = "convert it to netCDF, HDF5 or .npy, which are read a block at a time"
     require_memory(3 * file.size, "reading this text", way_out)
-    data, stored_as = file.read(), encoding
+    data, stored_as = _load(file), encoding
     if encoding != "utf-8":
-        data, encoding = data.decode(encoding, errors="replace").encode(), "utf-8"
+        data, encoding = str(data, encoding, errors="replace").encode(), "utf-8"
     else:
         try:
             codecs.getincrementaldecoder("utf-8")().decode(data[: 2**20])
         except UnicodeDecodeError:
             encoding = stored_as = "cp1252"
-    data = data.removeprefix(codecs.BOM_UTF8).rstrip(_PADDING.encode())
-    if data.count(b"\r", 0, 2**16) > 4 * data.count(b"\n", 0, 2**16):
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if data[-1:] in _PADDING.encode():
+        data = data[:].rstrip(_PADDING.encode())
+    if data[: 2**16].count(b"\r") > 4 * data[: 2**16].count(b"\n"):
+        data = data[:].replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     contents = read_table(data, encoding, options, suffix=file.suffix, about=nortek_header(file))
     contents.layout = {"encoding": stored_as} | contents.layout
     return contents
 
 
-def _upright(data: bytes) -> bytes:
+def _upright(data: Text) -> Text:
     """A table whose series run along a few long lines, turned so that they run down."""
-    if data.count(b"\n", 0, 2**12) > 8 or data.count(b"\n") > 8:
+    if data[: 2**16].count(b"\n") > 8 or data[:].count(b"\n") > 8:
         return data
-    lines = [line.strip() for line in data.splitlines()]
+    lines = [line.strip() for line in data[:].removeprefix(codecs.BOM_UTF8).splitlines()] or [b""]
     longest = max(lines, key=len)
     separator = next((mark for mark in (b"\t", b";", b", ") if mark in longest), None)
     if separator is None and b" " not in longest:
@@ -95,14 +106,17 @@ def _upright(data: bytes) -> bytes:
     return b"\n".join([*others, *map(b"\t".join, zip(*long, strict=True)), b""])
 
 
-def _find_table(data: bytes, encoding: str, options: Options) -> tuple[Layout, list[str], int]:
+def _find_table(
+    data: Text, encoding: str, options: Options, separator: str | None
+) -> tuple[Layout, list[str], int]:
     """The layout, the lines from which it was found, and the byte at which the rows start."""
     layout = None
     for count, size in ((300, 2**17), (3000, 2**19), (20000, 2**21)):
         *lines, rest = data[:size].split(b"\n", count)
         whole = len(data) <= size and b"\n" not in rest
         text = [line.decode(encoding, errors="replace") for line in lines + [rest] * whole]
-        layout = find_layout(text, options)
+        text[:1] = [line.lstrip("\ufeff") for line in text[:1]]
+        layout = find_layout(text, options, separator)
         # A long header may have a few numbers of its own.
         if whole or (layout and max(layout.rows) >= len(text) - 20 and layout.key == 0):
             break
@@ -120,10 +134,11 @@ def _find_table(data: bytes, encoding: str, options: Options) -> tuple[Layout, l
             f"the file holds no table of numbers: its lines are such as {shown[-1][:60]!r}. Export "
             "the samples as columns of plain numbers"
         )
-    return layout, text, sum(len(line) + 1 for line in lines[: layout.start])
+    start = sum(len(line) + 1 for line in lines[: layout.start])
+    return layout, text, start or len(codecs.BOM_UTF8) * (data[:3] == codecs.BOM_UTF8)
 
 
-def _cut_line(data: bytes, encoding: str, layout: Layout) -> tuple[int, str]:
+def _cut_line(data: Text, encoding: str, layout: Layout) -> tuple[int, str]:
     """Where the whole lines end, and the last line if it breaks off."""
     start = data.rfind(b"\n") + 1
     last = data[start:].decode(encoding, errors="replace")
@@ -229,7 +244,7 @@ def _channels(rows: Rows, layout: Layout, labels: list[tuple[str, str]]) -> list
     return channels
 
 
-def _table_end(data: bytes, stop: int) -> int:
+def _table_end(data: Text, stop: int) -> int:
     """The end of the last line that is not blank."""
     tail = data[max(stop - 2**16, 0) : stop]
     kept = len(tail.rstrip(b" \t\r\n,;"))
@@ -237,13 +252,19 @@ def _table_end(data: bytes, stop: int) -> int:
 
 
 def read_table(
-    data: bytes, encoding: str, options: Options, *, suffix: str = "", about: Sequence[str] = ()
+    data: Text,
+    encoding: str,
+    options: Options,
+    *,
+    separator: str | None = None,
+    suffix: str = "",
+    about: Sequence[str] = (),
 ) -> Contents:
     """The table in text whose encoding extends ASCII. `about` is more text that describes it."""
-    if not data[: 2**16].strip() and not data.strip():
+    if not data[: 2**16].removeprefix(codecs.BOM_UTF8).strip() and len(data) <= 2**16:
         raise InputError("the file is empty")
     data = _upright(data)
-    layout, lines, start = _find_table(data, encoding, options)
+    layout, lines, start = _find_table(data, encoding, options, separator)
     notes = layout.notes
     stop, cut = _cut_line(data, encoding, layout)
     if cut:
