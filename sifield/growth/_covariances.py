@@ -11,8 +11,8 @@ from scipy import fft
 
 from .._bases import Basis, Gaussian
 from .._errors import InputError, count, positive
-from .._profile import evaluate
-from ._functions import Array, Cosines, Given, tabulate
+from .._profile import Profile, evaluate
+from ._functions import Array, Cosines, Curve, Given, tabulate
 from ._model import Growth
 from ._outlines import checked_orders, numbers
 from ._quadrature import rule
@@ -59,7 +59,8 @@ def from_covariance(
     """A model with a prescribed covariance around the circle, by JSJ (32).
 
     The ambit set spans the whole circle. `lag` and the control measure then set the correlation
-    in time alone (Corollary 9).
+    in time alone (Corollary 9). The variance fades in over the first thousandth of the duration,
+    where the set is still empty.
 
     Parameters
     ----------
@@ -171,14 +172,16 @@ def _with_spectrum(
     variance = positive("the basis's variance", bare.basis.cumulant(2))
     shares, weights = rule(np.linspace(0, 1, 17), 8)
     # The set may be empty at first, and no weight can give that a variance.
-    soonest = max(bare.start, 0) + 1e-4 * bare.duration
+    soonest = max(bare.start, 0) + 1e-3 * bare.duration
 
     def scale(t: Array) -> Array:
         low, high = part.window(np.maximum(t, soonest)[:, None])
         mass = ((high - low) * weights * control(s=low + (high - low) * shares)).sum(axis=1)
         return 1 / np.sqrt(np.pi * variance * mass)
 
-    weight = [_cosines(spectrum, bare.duration), scale]
+    # Where the control is tiny its round-off shows, which a tighter tolerance would chase.
+    table = Profile.from_function(scale, 0, bare.duration, "1/√∫control over the lag", 1e-7)
+    weight = [_cosines(spectrum, bare.duration), Curve("t", table)]
     return replace(bare, ambit=Sector(part.lag, weight=weight))
 
 

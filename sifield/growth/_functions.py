@@ -39,7 +39,24 @@ class Curve(Stored, stored_as="growth.Curve"):
         return {self.variable: ends}
 
     def detail(self, variable: str) -> int:
-        return len(self.profile.values) if variable == self.variable else 0
+        return min(len(self.profile.values) // 2 + 1, 12) if variable == self.variable else 0
+
+    @cached_property
+    def breaks(self) -> Array:
+        edges = np.array(self.profile.breaks)
+        if self.held:
+            return edges
+        # A function's pieces shrink towards a kink or a jump. A few of those ends locate it.
+        widths = np.diff(edges)
+        padded = np.pad(widths, 1, constant_values=np.inf)
+        narrowest = (widths <= padded[:-2]) & (widths < padded[2:])
+        graded = (np.arange(len(widths)) % 3 == 0) & (widths > 1e-6 * widths.sum())
+        keep = (widths < widths.sum() / 40) & (narrowest | graded)
+        # One that falls just where a piece was halved leaves no narrow piece.
+        nudge = 1e-4 * np.minimum(widths[:-1], widths[1:])
+        left, middle, right = (self.profile(edges[1:-1] + side * nudge) for side in (-1, 0, 1))
+        bent = np.abs(left + right - 2 * middle) > 1e-7 * np.abs(self.profile.values).max()
+        return np.union1d(edges[:-1][keep], edges[1:-1][bent])
 
     def __call__(self, at: Mapping[str, Any]) -> Array:
         return self.profile(at[self.variable])
@@ -82,7 +99,7 @@ class Smooth(Stored, stored_as="growth.Smooth"):
         return dict(zip(self.variables, self.limits, strict=True))
 
     def detail(self, variable: str) -> int:
-        return dict(zip(self.variables, self.shape, strict=True)).get(variable, 0)
+        return (dict(zip(self.variables, self.shape, strict=True)).get(variable, 0) + 1) // 2
 
     @cached_property
     def _series(self) -> Array:
@@ -119,7 +136,7 @@ class Cosines(Stored, stored_as="growth.Cosines"):
         return {"offset": (0.0, math.pi)} | in_time
 
     def detail(self, variable: str) -> int:
-        return len(self.coefficients[0]) if variable == "offset" else 0
+        return 2 * len(self.coefficients[0]) if variable == "offset" else 0
 
     @cached_property
     def _series(self) -> Array:
@@ -166,7 +183,7 @@ class Function(Stored, stored_as="growth.Function"):
     def breaks(self, variable: str) -> Array:
         """Where there may be a kink or a jump in that variable."""
         curves = [f for f in self.factors if isinstance(f, Curve) and f.variable == variable]
-        return np.concatenate([[], *(curve.profile.breaks for curve in curves)])
+        return np.concatenate([[], *(curve.breaks for curve in curves)])
 
     def detail(self, variable: str) -> int:
         """Roughly, the number of wiggles along that variable."""

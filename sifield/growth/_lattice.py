@@ -50,16 +50,33 @@ def _spread(first: Array, stop: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) - (np.cumsum(sizes) - stop)[owner]
 
 
+def _peakedness(part: Part, last: float) -> float:
+    """How many times faster than the set is deep its weight changes with age, and at least 1."""
+    if not part.weight.has("age", "fraction"):
+        return 1.0
+    t = np.linspace(0, last, 5)[1:, None, None]
+    s = t - part.delay(t=t) - (part.lag(t=t) - part.delay(t=t)) * np.linspace(0, 1, 1025)
+    offset = part.width(part.variables(t, s)) * np.array([[0.0], [0.4], [0.9]])
+    weight = part.weight(**part.variables(t, s), offset=offset)
+    variation = np.abs(np.diff(weight, prepend=0, append=0)).sum(axis=(1, 2))
+    size = np.abs(weight).mean(axis=2).sum(axis=1)
+    return float(np.max(variation[size > 0] / size[size > 0] / 4, initial=1))
+
+
 def _rate_times(integral: Integral, times: Array, refinement: int) -> tuple[Array, Array, Array]:
     """The midpoint rule that accumulates a rate: times, weights, and the row that each adds to."""
-    edges = np.unique(np.r_[0, times])
+    turns = [
+        f.breaks("t") for p in integral.parts for f in (p.lag, p.half_width, p.weight, p.delay)
+    ]
+    edges = np.unique(np.concatenate([[0], times, *turns]).clip(0, times[-1]))
     edges = _subdivided(edges, np.maximum(2, 16 * np.diff(edges) / edges[1:]) * refinement)
     needed = np.zeros(len(edges) - 1)
     for part in integral.parts:
         depth = part.lag(t=edges) - part.delay(t=edges) + np.zeros_like(edges)
         depth = np.maximum(np.minimum(depth[:-1], depth[1:]), max(depth.max() / 16, 1e-300))
         if depth.max() > 1e-300:
-            needed = np.maximum(needed, 8 * refinement * np.diff(edges) / depth)
+            steps = 8 * refinement * _peakedness(part, times[-1])
+            needed = np.maximum(needed, steps * np.diff(edges) / depth)
     edges = _subdivided(edges, needed)
     middles = (edges[:-1] + edges[1:]) / 2
     return middles, np.diff(edges), np.searchsorted(times, middles)
@@ -80,7 +97,7 @@ def _slabs(integral: Integral, times: Array, refinement: int) -> Array:
         functions = (part.half_width, part.weight)
         if any(function.has("age", "fraction") for function in functions):
             steps = 16 if integral.accumulated else 32
-        elif any(f.has("s") for f in (*functions, integral.control.split("angle")[1])):
+        elif any(f.has("s") for f in (*functions, integral.control)):
             steps = 8
         else:
             continue
@@ -165,7 +182,7 @@ class Lattice:
         if integral.wiggles:
             narrowest = min((_typical(each.widths) for each in self._shaped), default=np.pi)
             least = refinement * max(
-                256, 2.5 * integral.wiggles, min(64 * np.pi / narrowest, 2**15)
+                256, 1.25 * integral.wiggles, min(64 * np.pi / narrowest, 2**15)
             )
         self.cells = nx * math.ceil(least / nx)
         self._plan_arcs([each for each in terms if not each.part.weight.has("offset")], refinement)
@@ -185,7 +202,7 @@ class Lattice:
                 [each.rows * len(terms) + index for index, each in enumerate(terms)],
             )
         )
-        levels = refinement * int(np.clip(math.ceil(24 / _typical(widths)), 4, 1024))
+        levels = refinement * int(np.clip(math.ceil(24 / _typical(widths)), 2, 1024))
         # Where a slab has more widths than that, they are rounded, and weights keep the mean.
         reach = np.round(widths * 2**24).astype(np.int64)
         distinct = np.bincount(np.unique(slab << 24 | reach % 2**24) >> 24, minlength=count)

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -158,37 +160,16 @@ def fit_likelihood(
     def model(x: Array) -> Growth:
         return build(**dict(zip(start, (guess * np.exp(x)).tolist(), strict=True)))
 
-    x = np.zeros(len(guess))
-    data = _Coefficients(by_time(radius), orders, model(x))
-    law = data.law(model(x))
-    best, reason = data.log_likelihood(*law), "the search did not converge: try another start"
-    for _ in range(60):
-        moved = [data.law(model(x + step)) for step in _STEP * np.eye(len(x))]
-        score, information = _score(data, law, moved)
-        step = np.linalg.solve(information + 1e-3 * np.eye(len(x)), score)
-        if score @ step < 1e-3:
-            reason = ""
-            break
-        step /= max(1, np.abs(step).max())
-        for shrink in 0.5 ** np.arange(10):
-            try:
-                trial = data.law(model(x + shrink * step))
-                value = data.log_likelihood(*trial)
-            except InputError:  # The step left the family, as a lag that is too long may.
-                continue
-            if value > best:
-                x, law, best = x + shrink * step, trial, value
-                break
-        else:
-            # No step gains: a kink of the likelihood, as where a lag equals a gap between times.
-            reason = "" if score @ step < 1 else reason
-            break
-
-    reason = reason or _complaint(data, law, model(x))
-    # The ridge is far below any real information, and above the error of the derivatives.
-    ridge = 1e-7 * np.diag(information) + 1e-6
-    errors = np.sqrt(np.diag(np.linalg.inv(information + np.diag(ridge))))
-    tangled = errors**2 * ridge > 0.01
+    data = _Coefficients(by_time(radius), orders, model(np.zeros(len(guess))))
+    peak = _climb(data, model, np.zeros(len(guess)))
+    if peak.x[peak.tangled].any():
+        # It may have overshot onto a plateau, such as lags shorter than every gap between times.
+        with suppress(InputError):
+            again = _climb(data, model, np.where(peak.tangled, 0, peak.x))
+            peak = max(peak, again, key=lambda each: each.height)
+    x, best, errors, tangled, converged = peak
+    reason = _complaint(data, data.law(model(x)), model(x))
+    reason = reason if converged else "the search did not converge: try another start"
     parameters = {}
     for name, value, error, lost in zip(start, guess * np.exp(x), errors, tangled, strict=True):
         if lost:
@@ -201,6 +182,39 @@ def fit_likelihood(
         low, high = sorted(np.sign(value) * np.array(size.interval))
         parameters[name] = Parameter(value, size.stderr, (low, high), why)
     return LikelihoodFit(parameters, best, model(x))
+
+
+class _Peak(NamedTuple):
+    x: Array
+    height: float
+    errors: Array
+    tangled: Array
+    converged: bool
+
+
+def _climb(data: _Coefficients, model: Callable[[Array], Growth], x: Array) -> _Peak:
+    """Fisher scoring, in the logarithms `x` of the parameters."""
+    law = data.law(model(x))
+    best = data.log_likelihood(*law)
+    for _ in range(60):
+        moved = [data.law(model(x + step)) for step in _STEP * np.eye(len(x))]
+        score, information = _score(data, law, moved)
+        step = np.linalg.solve(information + 1e-3 * np.eye(len(x)), score)
+        if (promised := float(score @ step)) < 1e-3:
+            break
+        step /= max(1, np.abs(step).max())
+        for shrink in 0.5 ** np.arange(10):
+            with suppress(InputError):  # The step may leave the family, as too long a lag does.
+                trial = data.law(model(x + shrink * step))
+                if (value := data.log_likelihood(*trial)) > best:
+                    x, law, best = x + shrink * step, trial, value
+                    break
+        else:
+            break  # A kink of the likelihood, as where a lag equals a gap between times.
+    # The ridge is far below any real information, and above the error of the derivatives.
+    ridge = 1e-7 * np.diag(information) + 1e-6
+    errors = np.sqrt(np.diag(np.linalg.inv(information + np.diag(ridge))))
+    return _Peak(x, best, errors, errors**2 * ridge > 0.01, converged=promised < 1)
 
 
 def _score(

@@ -10,6 +10,9 @@ from ._functions import Array, Cosines
 from ._sector import Integral, Part, wrapped
 
 _PANELS = 24
+_STEPS = 12
+
+Acting = tuple[Array, Array, Array]
 
 
 def rule(edges: Array, order: int) -> tuple[Array, Array]:
@@ -36,6 +39,8 @@ def _past(integral: Integral, times: Array, panels: int) -> tuple[Array, Array]:
             turns = np.r_[part.lag.breaks("t"), part.delay.breaks("t"), part.weight.breaks("t")]
             kinks += part.window(turns)
             ends.append(np.array([part.earliest]))
+        panels += part.weight.detail("t") + part.weight.detail("s") + part.half_width.detail("s")
+    panels += integral.control.detail("s")
     main = np.unique(np.concatenate(ends))
     steps = np.arange(max(4, panels // math.ceil(len(main) / 8)) + 1)
     even = main[:-1, None] + np.diff(main)[:, None] * steps[:-1] / steps[-1]
@@ -51,15 +56,16 @@ def _portion(margin: Array) -> tuple[Array, Array]:
     return np.where(left >= 0, 0, np.where(right >= 0, zero, 1)), np.where(right >= 0, 1, zero)
 
 
-def _acting(part: Part, t: float, s: Array) -> tuple[Array, Array, Array]:
+def _acting(part: Part, t: float, s: Array) -> Acting:
     """The times up to t at which the noise of each s acts.
 
     Returns a grid of times for each s, and the portion of each of its steps that counts.
     """
     first = np.clip(s, 0, t)
     last = np.clip(s + part.longest, first, t)
+    steps = _STEPS + 4 * sum(map(part.weight.detail, ("t", "age", "fraction")))
     for _ in range(2):  # The second grid spans only what the first found to count.
-        grid = first + (last - first) * np.linspace(0, 1, _PANELS + 1)
+        grid = first + (last - first) * np.linspace(0, 1, steps + 1)
         old = _portion(s - grid + part.lag(t=grid))
         young = _portion(grid - part.delay(t=grid) - s)
         low = np.maximum(old[0], young[0])
@@ -74,19 +80,20 @@ def _acting(part: Part, t: float, s: Array) -> tuple[Array, Array, Array]:
 def _over_time(value: Callable[[Array], Array], grid: Array, low: Array, high: Array) -> Array:
     """∫ value(t) dt over those portions of the steps of `grid`, along axis 1."""
     step = np.diff(grid, axis=1)
-    span = np.maximum(high - low, 0) * step
-    early, late = (value(grid[:, :-1] + low * step + node * span) for node in gauss(2)[0])
-    return np.sum(span * (early + late) / 2, axis=1)
+    early, late = (step * value(grid[:, :-1] + node * step) for node in gauss(2)[0])
+    # The straight line through the two Gauss points also serves for a part of the step.
+    middle = (early + late) / 2 + (late - early) * (math.sqrt(3) / 2) * (low + high - 1)
+    return np.sum(np.maximum(high - low, 0) * middle, axis=1)
 
 
-def _weight(part: Part, accumulated: bool, t: float, s: Array, offset: Array) -> Array:
+def _weight(part: Part, acting: Acting | None, t: float, s: Array, offset: Array) -> Array:
     """f of one sector, or f̄ of JSJ (22), for a column of times s and rows of offsets."""
     at = part.variables(np.array(t), s)
-    if not accumulated:
+    if acting is None:
         low, high = part.window(at["t"])
         inside = (s > low) & (s < high) & (offset <= part.width(at))
         return np.where(inside, part.weight(**at, offset=offset), 0)
-    grid, low, high = _acting(part, t, s)
+    grid, low, high = acting
     if not part.moving:
         along, across = part.weight.split("offset")
         total = _over_time(lambda t: along(**part.variables(t, s)), grid, low, high)
@@ -102,11 +109,11 @@ def _weight(part: Part, accumulated: bool, t: float, s: Array, offset: Array) ->
     )
 
 
-def _edges(part: Part, accumulated: bool, t: float, s: Array) -> Array:
+def _edges(part: Part, acting: Acting | None, t: float, s: Array) -> Array:
     """The offsets, a row for each s, between which the sector's weight is smooth."""
-    if not (accumulated and part.moving):
+    if acting is None or not part.moving:
         return part.width(part.variables(np.array(t), s)) + np.zeros_like(s)
-    grid = _acting(part, t, s)[0]
+    grid = acting[0]
     widths = part.width(part.variables(grid, s)) + np.zeros_like(grid)
     least, most = widths.min(axis=1, keepdims=True), widths.max(axis=1, keepdims=True)
     return least + (most - least) * np.linspace(0, 1, 5)
@@ -116,30 +123,36 @@ def integrate(
     integral: Integral, points: Sequence[tuple[float, float]], function: Callable[[Array], Array]
 ) -> float:
     """∫ function(f₁, f₂, …) dμ, with fᵢ the weight of point (t, φ) number i, along axis 0."""
-    nodes, weights = _past(integral, np.array([t for t, _ in points]), _PANELS)
     wiggles, accumulated = integral.wiggles, integral.accumulated
-    flat = not wiggles and not (accumulated and any(part.moving for part in integral.parts))
+    # Such a weight takes an integral over time at every node, but is smoothed by it.
+    swept = accumulated and any(part.moving for part in integral.parts)
+    nodes, weights = _past(integral, np.array([t for t, _ in points]), 4 if swept else _PANELS)
+    order = 5 if wiggles else 3 if swept else 1
     kinks = np.concatenate([part.weight.breaks("offset") for part in integral.parts])
     fixed = [np.linspace(-np.pi, np.pi, 2 + wiggles), integral.control.breaks("angle")]
     fixed += [wrapped(angle + np.r_[kinks, -kinks]) for _, angle in points]
     shared = np.unique(np.concatenate(fixed))
     total = 0.0
-    batch = max(16, 2**13 // len(shared))
+    batch = max(16, 2**7 // len(shared)) if swept else max(64, 2**13 // len(shared))
     for first in range(0, len(nodes), batch):
         s, ds = nodes[first : first + batch, None], weights[first : first + batch, None]
         edges = [np.broadcast_to(shared, (len(s), len(shared)))]
-        for t, angle in points:
-            for part in integral.parts:
-                reach = _edges(part, accumulated, t, s)
+        pasts = [
+            [(part, _acting(part, t, s) if accumulated else None) for part in integral.parts]
+            for t, _ in points
+        ]
+        for (t, angle), past in zip(points, pasts, strict=True):
+            for part, acting in past:
+                reach = _edges(part, acting, t, s)
                 edges += [wrapped(angle - reach), wrapped(angle + reach)]
         sides = np.sort(np.hstack(edges))
         if (sides == sides[:1]).all():
             sides = sides[:1]
-        theta, dtheta = rule(sides, 1 if flat else 8 if wiggles else 3)
+        theta, dtheta = rule(sides, order)
         values = []
-        for t, angle in points:
+        for (t, angle), past in zip(points, pasts, strict=True):
             offset = np.abs(wrapped(theta - angle))
-            values.append(sum(_weight(p, accumulated, t, s, offset) for p in integral.parts))
+            values.append(sum(_weight(part, acting, t, s, offset) for part, acting in past))
         measure = ds * dtheta * integral.control(s=s, angle=theta)
         total += float(np.sum(function(np.array(values)) * measure))
     return total
@@ -158,7 +171,7 @@ def _cosine_coefficients(part: Part, t: Array, s: Array, orders: Array) -> Array
         known = np.moveaxis(series.at_time(t), 0, -1)
         last = known.shape[-1] - 1
         return along(**at) * np.where(orders <= last, known[..., np.minimum(orders, last)], 0)
-    panels = 4 + across.detail("offset") + math.ceil(orders.max() * width.max() / 4)
+    panels = 2 + across.detail("offset") // 2 + math.ceil(orders.max() * width.max() / 4)
     shares, weights = rule(np.linspace(0, 1, panels + 1), 8)
     values = across(**at, offset=width * shares) * weights * width
     if width.size == 1:

@@ -137,7 +137,7 @@ def _fit_one(
         shape = _local_power(math.exp(log_width), nx)[used]
         return runs * float(np.log(shape * np.mean(power[used] / shape)).sum())
 
-    grid = np.linspace(math.log(4 * np.pi / nx), math.log(np.pi), 80)
+    grid = np.linspace(math.log(4 * np.pi / nx), math.log(np.pi), 200)
     misfits = np.array([misfit(each) for each in grid])
     best = int(misfits.argmin())
     around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
@@ -147,24 +147,12 @@ def _fit_one(
     local = float(np.mean(power[used] / shape[used]))
     expected = local * shape
 
-    slope = np.log(_local_power(width * 1.01, nx) / _local_power(width / 1.01, nx)) / math.log(
-        1.01**2
-    )
-    design = np.array([np.ones(highest - 1), slope[used]])
-    inverse = np.linalg.pinv(runs * design @ design.T)
-    # Jumps make the harmonics dependent, which the scatter between arcs of the outlines shows.
-    white = np.zeros((3, *transform.shape), complex)
-    white[:, :, used] = transform[:, used] / np.sqrt(expected[used])
-    white[1:, :, used] *= (inverse @ design)[:, None]
-    plain, *filtered = np.fft.irfft(white, nx)
-    # The estimates are (ln local variance, ln width), and the third is that of ln β².
-    filtered.append(filtered[0] - filtered[1])
-    bounds = np.linspace(0, nx, _ARCS, endpoint=False).astype(int)
-    density = plain * np.array(filtered) / 2
-    density -= density.mean(axis=(1, 2), keepdims=True)
-    arcs = np.add.reduceat(density, bounds, axis=2).reshape(3, -1)
-    gaussian = np.append(np.diag(inverse), inverse[0, 0] + inverse[1, 1] - 2 * inverse[0, 1])
-    errors = np.sqrt(np.maximum(gaussian, arcs.var(axis=1, ddof=1) * arcs.shape[1]))
+    gaussian, errors = _errors(transform, expected, width, nx, used)
+    # With few outlines the misfit has several dips, and the interval must span all that are close.
+    inflation = errors[1] / gaussian[1]
+    close = grid[2 * (misfits - misfit(log_width)) < (normal_quantile(confidence) * inflation) ** 2]
+    wider = np.abs(close - log_width).max(initial=0) / normal_quantile(confidence)
+    errors[:2] *= max(1, wider / errors[1])
 
     reason = _misfit(power[used] / expected[used], runs)
     if best in (0, len(grid) - 1) or width * highest < 4:
@@ -194,6 +182,31 @@ def _fit_one(
         lacking,
     )
     return fit, estimate(2 * local / width, errors[2])
+
+
+def _errors(
+    transform: Array, expected: Array, width: float, nx: int, used: slice
+) -> tuple[Array, Array]:
+    """The relative errors of the local variance, the width and β²: if Gaussian, and as seen."""
+    runs = len(transform)
+    ratio = _local_power(1.01 * width, nx) / _local_power(width / 1.01, nx)
+    slope = np.log(ratio[used]) / math.log(1.01**2)
+    design = np.array([np.ones_like(slope), slope])
+    # Each estimate is a weighted sum of the power over its expectation.
+    influence = np.linalg.pinv(runs * design @ design.T) @ design
+    influence = np.vstack([influence, influence[0] - influence[1]])
+    gaussian = runs * np.sum(influence**2, axis=1)
+    # Jumps make the harmonics dependent, which the scatter between arcs of the outlines shows.
+    white = np.zeros((4, *transform.shape), complex)
+    white[:, :, used] = transform[:, used] / np.sqrt(expected[used])
+    white[1:, :, used] *= influence[:, None]
+    waves = np.fft.irfft(white, nx)
+    density = waves[0] * waves[1:] / 2
+    density -= density.mean(axis=(1, 2), keepdims=True)
+    bounds = np.linspace(0, nx, _ARCS, endpoint=False).astype(int)
+    arcs = np.add.reduceat(density, bounds, axis=2).reshape(3, -1)
+    seen = arcs.var(axis=1, ddof=1) * arcs.shape[1]
+    return np.sqrt(gaussian), np.sqrt(np.maximum(gaussian, seen))
 
 
 def _misfit(ratios: Array, runs: int) -> str:
