@@ -1,12 +1,14 @@
 """Scaling exponents with intervals that need no model."""
 
+from .blocking import BLOCKS
 from .estimate import Estimate, fit_curve
 from .estimators import mu, tau, xi
 from .fusion import fusion_rules
 from .jackknife import Jackknifed
+from .plan import Plan
 from .scaling import Scaling, find_scaling
 from .spectrum import singularity_spectrum
-from .survey import BLOCKS, Plan, Survey, survey
+from .survey import Survey, survey
 
 __all__ = [
     "BLOCKS",

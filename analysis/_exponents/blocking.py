@@ -12,7 +12,8 @@ _MOST = 64
 # Terms that straddle a cut inflate the scatter, so blocks are made this many correlation lengths
 # long, as far as that leaves this many of them.
 _LENGTHS_AND_BLOCKS = ((16, 32), (4, 16), (1, 8))
-_MOST_NEIGHBOUR_CORRELATION = 0.2
+# Neighbours less correlated than the first are left apart. Above the second, it is no chance.
+_NEIGHBOUR_CORRELATION = (0.2, 0.5)
 
 
 def independent_groups(record: Record, probe: Sums, lags: np.ndarray) -> np.ndarray:
@@ -39,13 +40,16 @@ def independent_groups(record: Record, probe: Sums, lags: np.ndarray) -> np.ndar
     def count() -> int:
         return len(np.unique(groups()[occupied]))
 
-    def neighbour_correlation(axis: int) -> float:
+    def correlated(axis: int) -> bool:
         merged = np.zeros((np.prod(shape), influence.shape[1]))
         np.add.at(merged, groups(), influence[numbers])
         signs = np.moveaxis(np.sign(merged).reshape(*shape, -1), axis, 0)
         agreement = signs[1:] * signs[:-1]
         # Signs are proof against heavy tails. The sine turns their agreement into a correlation.
-        return np.sin(np.pi / 2 * agreement.sum() / max(np.abs(agreement).sum(), 1))
+        pairs = max(np.abs(agreement).sum(), 1)
+        chance = np.pi / np.sqrt(pairs / 3)  # Two standard errors: an octave has 3 lags or so.
+        limit = np.clip(chance, *_NEIGHBOUR_CORRELATION)
+        return bool(np.sin(np.pi / 2 * agreement.sum() / pairs) > limit)
 
     def halve(axis: int) -> None:
         shape[axis] = (shape[axis] + 1) // 2
@@ -54,9 +58,7 @@ def independent_groups(record: Record, probe: Sums, lags: np.ndarray) -> np.ndar
         while 1 < shape[along] > record.length / (lengths * reach) and count() >= 2 * fewest:
             halve(along)
     for axis in continuous:
-        while axis != along and shape[axis] > 1:
-            if neighbour_correlation(axis) < _MOST_NEIGHBOUR_CORRELATION:
-                break
+        while axis != along and shape[axis] > 1 and correlated(axis):
             halve(axis)
     while count() > _MOST:
         halve(int(np.argmax(shape)))
@@ -68,5 +70,10 @@ def independent_groups(record: Record, probe: Sums, lags: np.ndarray) -> np.ndar
 
 def _reach(log_correlator: np.ndarray, lags: np.ndarray) -> float:
     """Roughly the lag at which the correlation has gone."""
-    gone = log_correlator <= 0.02 * max(np.nan_to_num(log_correlator[:3]).min(), 0)
+    known = np.isfinite(log_correlator)
+    if not known.any():
+        return 1.0
+    # A drifting mean leaves a floor under the curve.
+    excess = log_correlator - max(log_correlator[known].min(), 0)
+    gone = excess <= 0.02 * max(excess[known][:3].min(), 0)
     return float(lags[gone.argmax() if gone.any() else -1])

@@ -155,8 +155,8 @@ def fit_curve(
     if used.sum() < design.shape[1]:
         raise InputError(
             f"{exponent_name(kind, orders)} needs at least {design.shape[1]} {dim}s, and the "
-            f"record gives {used.sum()} from {first} to {last} samples: "
-            "widen the fit range, or use a longer record with fewer gaps"
+            f"record gives a finite, positive sum at {used.sum()} from {first} to {last} samples: "
+            "widen the fit range, lower the order, or use a longer record with fewer gaps"
         )
     weights = np.zeros(design.T.shape)
     weights[:, used] = np.linalg.pinv(design[used])

@@ -1,16 +1,18 @@
 """The estimators of τ, ξ and μ."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, overload
 
 import numpy as np
 import xarray as xr
 
 from .._curves import as_record, scan_kept
+from .._curves.arguments import order_list
 from .._curves.record import Dim, Keep
 from .blocking import BLOCKS
 from .estimate import Estimate
-from .survey import Plan, Survey, survey
+from .plan import Plan
+from .survey import Survey
 
 Range = tuple[int, int] | None
 
@@ -79,7 +81,7 @@ def tau(
     (0.2, True)
     """
     return _measure(
-        data, lambda s: s.tau(a, b), dim, keep, workers, tau=[(a, b)], fit_range=fit_range
+        data, lambda s: [s.tau(a, b)], dim, keep, workers, tau=[(a, b)], fit_range=fit_range
     )
 
 
@@ -141,7 +143,7 @@ def xi(
     0.05
     """
     return _measure(
-        data, lambda s: s.xi(*orders), dim, keep, workers, xi=[orders], fit_range=fit_range
+        data, lambda s: [s.xi(*orders)], dim, keep, workers, xi=[orders], fit_range=fit_range
     )
 
 
@@ -167,9 +169,20 @@ def mu(
     keep: Keep,
     workers: int | None = ...,
 ) -> xr.Dataset: ...
+@overload
 def mu(
     data: Any,
-    order: float = 2,
+    order: Sequence[float] | np.ndarray,
+    *,
+    dim: Dim = ...,
+    fit_range: Range = ...,
+    corrected: bool = ...,
+    keep: Keep | None = ...,
+    workers: int | None = ...,
+) -> xr.Dataset: ...
+def mu(
+    data: Any,
+    order: float | Sequence[float] | np.ndarray = 2,
     *,
     dim: Dim = None,
     fit_range: Range = None,
@@ -183,8 +196,9 @@ def mu(
     ----------
     data : xarray.DataArray, xarray.Dataset or array_like
         Dissipation in any units, with NaN in gaps.
-    order : float
-        The order n. It may be fractional, or negative if no window is wholly zero.
+    order : float or list of float
+        The order n. It may be fractional, or negative if no window is wholly zero. Several
+        orders are measured in one pass.
     fit_range : (int, int), optional
         The first and last scale of the fit, in samples. By default it is found from the data.
     corrected : bool
@@ -197,7 +211,7 @@ def mu(
     Returns
     -------
     Estimate
-        With `keep`, a Dataset.
+        With a list of orders or with `keep`, a Dataset over those.
 
     Examples
     --------
@@ -208,33 +222,44 @@ def mu(
     0.2
     """
 
-    def fit(sums: Survey) -> Estimate:
-        return sums.mu(order, corrected=corrected)
+    orders = order_list(order)
 
-    return _measure(data, fit, dim, keep, workers, mu=[order], fit_range=fit_range)
+    def fit(sums: Survey) -> list[Estimate]:
+        return [sums.mu(n, corrected=corrected) for n in orders]
+
+    several = orders if np.ndim(order) else None
+    return _measure(data, fit, dim, keep, workers, several, mu=orders, fit_range=fit_range)
 
 
 def _measure(
     data: Any,
-    fit: Callable[[Survey], Estimate],
+    fit: Callable[[Survey], list[Estimate]],
     dim: Dim,
     keep: Keep | None,
     workers: int | None,
+    orders: np.ndarray | None = None,
     **wanted: Any,
 ) -> Estimate | xr.Dataset:
+    """The one estimate of `fit`, or a table of them over any `orders` and kept dimensions."""
     record = as_record(data, dim, () if keep is None else keep)
-    if not record.keep:
-        return fit(survey(record, workers=workers, **wanted))
     plan = Plan(record, **wanted)
     scans = scan_kept(record, plan.measures, blocks=BLOCKS, workers=workers)
-    estimates = [fit(Survey(plan, results)) for results in scans]
-    shape = [record.sizes[name] for name in record.keep]
-    table = xr.Dataset(coords={"end": ["low", "high"]}, attrs={"exponent": estimates[0].name})
+    by_order = zip(*(fit(Survey(plan, results)) for results in scans), strict=True)
+    estimates = [estimate for kept in by_order for estimate in kept]
+    if orders is None and not record.keep:
+        return estimates[0]
+
+    coords: dict[Any, Any] = {"end": ["low", "high"]}
+    sizes = {name: record.sizes[name] for name in record.keep}
+    if orders is not None:
+        coords["order"], sizes = orders, {"order": len(orders), **sizes}
+    for name, coord in ({} if record.labels is None else record.labels.coords).items():
+        if set(coord.dims) <= set(record.keep):
+            coords.setdefault(name, coord.variable)
+    columns = {}
     for name in ("value", "stderr", "interval", "fit_range", "reliable", "reason"):
         column = np.array([getattr(estimate, name) for estimate in estimates])
-        dims = (*record.keep, "end")[: len(shape) + column.ndim - 1]
-        table[name] = dims, column.reshape(*shape, *column.shape[1:])
-    coords = {} if record.labels is None else record.labels.coords
-    return table.assign_coords(
-        {name: c.variable for name, c in coords.items() if set(c.dims) <= set(record.keep)}
-    )
+        dims = (*sizes, "end")[: len(sizes) + column.ndim - 1]
+        columns[name] = dims, column.reshape(*sizes.values(), *column.shape[1:])
+    first = estimates[0]
+    return xr.Dataset(columns, coords, {"exponent": first.name if orders is None else first.kind})

@@ -7,15 +7,22 @@ import numpy as np
 from .jackknife import Jackknifed
 from .slopes import slope_weights, within
 
+_FEWEST_OCTAVES = 3
 #: A record must span this many correlation lengths for the scatter of its blocks to be a guide.
 FEWEST_LENGTHS = 50
 
-# The share by which the slope of an octave may depart from that of the range, beyond its noise,
-# for ranges this many octaves wide. Any curve is nearly straight over a short range, so a short
-# one must be straighter. Even an exponential decay would pass a flat 20% over a decade.
-_OCTAVES, _TOLERANCES = (3.0, 4.5), (0.04, 0.2)
+# Limits on the slope of an octave, as shares of the slope of the range, for ranges of these
+# widths in octaves. Any curve is nearly straight over a short range, so a short one must be
+# straighter and better measured. The tightest limit is on a flat start: that marks an exponential
+# decay, which would pass a plain 20% over a decade. Turbulence starts steep.
+_WIDTHS = (3.0, 4.0, 5.0, 6.0)
+_DEPARTURE = (0.04, 0.15, 0.2, 0.2)
+_FLAT_START = (0.01, 0.03, 0.15, 0.2)
+_NOISE = (0.06, 0.2, 0.35, 0.5)
 # The share of the one-point variability that the power law must explain at a lag of one sample.
-_LEAST_SIGNAL = 0.08
+# It is 0.2 for squared velocity differences and 0.8 for the model. A slope far below that of any
+# turbulence (the probe's is a quarter of τ(1,1)) is the mark of added noise, and needs more.
+_LEAST_SIGNAL, _FAINT_SLOPE, _LEAST_FAINT_SIGNAL = 0.08, 0.01, 0.35
 # The share by which lags outside the scaling range may change the slope of a given range.
 _MOST_DRIFT = 0.07
 
@@ -41,7 +48,7 @@ class Scaling:
             return self.reason
         found = f"the record scales from {self.first} to {self.last} samples"
         if last < 3 * first:
-            return f"the fit range {first}–{last} is too narrow to show a power law: {found}"
+            return f"the fit range {first} to {last} is too narrow to show a power law: {found}"
         if span > 1.4 * self.correlation_length:
             return (
                 f"the fit takes in points {span} samples apart, past the correlation length of "
@@ -56,7 +63,7 @@ class Scaling:
         ends = np.searchsorted(self.lags, [[first], [last]]).clip(max=len(self.lags) - 1)
         if _straight(self.lags, self.probe, *ends)[0]:  # A second scaling range.
             return ""
-        return f"the correlator is no power law over the fit range {first}–{last}: {found}"
+        return f"the correlator is no power law over the fit range {first} to {last}: {found}"
 
 
 def find_scaling(
@@ -69,7 +76,7 @@ def find_scaling(
     """
     known = probe.finite & np.isfinite(probe.stderr)
     lags, probe = lags[known], probe[known]
-    firsts, lasts = np.nonzero(lags >= 2 ** _OCTAVES[0] * lags[:, None])
+    firsts, lasts = np.nonzero(lags >= 2**_FEWEST_OCTAVES * lags[:, None])
     straight = _straight(lags, probe, firsts, lasts)
     if not straight.any():
         return _no_scaling(lags, probe, samples)
@@ -80,7 +87,7 @@ def find_scaling(
     # Slow drifts of the mean lift the whole curve, and would put its zero at any distance.
     length = float(np.exp(min(-at_one / slope, np.log(4 * last))))
     reason = too_short(samples / length)
-    if at_one < _LEAST_SIGNAL * variability:
+    if at_one < (_LEAST_FAINT_SIGNAL if -slope < _FAINT_SLOPE else _LEAST_SIGNAL) * variability:
         reason = (
             f"no scaling to rely on: the record is swamped by noise (the power law accounts for "
             f"{at_one / variability:.0%} of its variability), which flattens every slope"
@@ -111,15 +118,19 @@ def _straight(
     ends = np.searchsorted(lags, 1.9 * lags)
     octave = probe.dot(-slope_weights(lags, (index >= index[:, None]) & (index <= ends[:, None])))
     width = np.log2(lags[lasts] / lags[firsts])
-    allowed = np.interp(width, _OCTAVES, _TOLERANCES)[:, None] * slope + 2 * octave.stderr
-    agrees = (np.abs(octave.value - slope) <= allowed) & (octave.stderr < slope / 2)
+    departure, flat_start, noise = (
+        np.interp(width, _WIDTHS, limit)[:, None] * slope
+        for limit in (_DEPARTURE, _FLAT_START, _NOISE)
+    )
+    allowed = np.where((index == firsts[:, None]) & (octave.value < slope), flat_start, departure)
+    agrees = (np.abs(octave.value - slope) <= allowed + 2 * octave.stderr) & (octave.stderr < noise)
     outside = ~used | (ends > lasts[:, None])
 
     # The range ends where the line says that the correlation has gone, however noisy the rest.
     at_end = used @ probe.value - line.value * (used * (x[lasts, None] - x)).sum(axis=1)
     correlated = at_end / used.sum(axis=1) >= -0.1 * line.value
     significant = line.value > 5 * line.stderr
-    return (agrees | outside).all(axis=1) & correlated & significant & (width >= _OCTAVES[0])
+    return (agrees | outside).all(axis=1) & correlated & significant & (width >= _FEWEST_OCTAVES)
 
 
 def _no_scaling(lags: np.ndarray, probe: Jackknifed, samples: float) -> Scaling:
@@ -143,4 +154,4 @@ def _no_scaling(lags: np.ndarray, probe: Jackknifed, samples: float) -> Scaling:
             "no scaling: the local slope of the correlator is not steady over any three octaves "
             f"of lag (the correlation ends, or sinks into noise, near {length} samples)"
         )
-    return Scaling(2, max(length // 2, 16), length, reason, lags, probe)
+    return Scaling(2, 256 if length <= 4 else max(length, 32), length, reason, lags, probe)

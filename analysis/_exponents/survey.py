@@ -1,91 +1,35 @@
 """Any number of exponents from one pass over a record, with one scaling range."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sifield._errors import InputError, count, real
+from sifield._errors import InputError
 
 from .._curves import (
     Coarse,
-    NPoint,
-    Record,
     Sums,
-    TwoPoint,
     as_record,
-    default_lags,
-    log_lags,
     scan,
 )
 from .blocking import BLOCKS, independent_groups
 from .estimate import Estimate, exponent_name, fit_curve
 from .finite_range import correction_terms, sampling_term
 from .jackknife import Jackknifed
+from .plan import PAIR, PROBE, Orders, Plan, Points, checked_orders, xi_parts
 from .scaling import Scaling, find_scaling, too_short
 from .slopes import slope_weights, within
 
-Orders = tuple[float, ...]
-#: Some of the points of a pattern: their number in all, the first, and one past the last.
-Points = tuple[int, int, int]
-
-# The correlator that finds the range. It is far less noisy than those that are fitted, so the
-# choice of range hardly depends on their errors.
-_PROBE = (0.5, 0.5)
-_PAIR: Points = (3, 0, 2)
-_LONGEST_LAG = 2**16
+# The share of windows that must be free of gaps.
+_FEWEST_WINDOWS = 0.05
 # The correction of μ is the start of a series. These shares of μ, and of the correction itself,
 # cover the terms that are left out.
 _MU_ERROR, _CORRECTION_ERROR = 0.007, 0.05
 # Windows smooth out the rare large terms, so μ needs less allowance for them than τ and ξ.
 _MU_TAIL = 0.65
-
-
-class Plan:
-    """What to sum in one pass for the exponents `tau`, `xi` and `mu`, each a list of orders.
-
-    Scan `measures` with ``blocks=BLOCKS``, and give the results to `Survey`.
-    """
-
-    def __init__(
-        self,
-        record: Record,
-        *,
-        tau: Iterable[Sequence[float]] = (),
-        xi: Iterable[Sequence[float]] = (),
-        mu: Iterable[float] = (),
-        fit_range: Any = None,
-    ) -> None:
-        self.record = record
-        self.step = record.step(), record.step_units()
-        self.fit_range = checked_range(fit_range, record)
-        self.lags = _lags(record, self.fit_range)
-        self.products: dict[Points, list[Orders]] = {_PAIR: [_PROBE]}
-        self.moments: list[float] = []
-        for orders in tau:
-            self._add(_PAIR, checked_orders(orders))
-        for orders in xi:
-            for points, part, _ in xi_parts(checked_orders(orders)):
-                self._add(points, part)
-        for order in checked_orders(mu):
-            self._add(_PAIR, (1.0, 1.0))
-            wanted = {2.0, order, order - 1 if order > 2 else order}
-            self.moments = sorted(wanted.union(self.moments))
-
-    @property
-    def measures(self) -> list[Any]:
-        measures: list[Any] = [TwoPoint([_PROBE], [0])]
-        for (size, start, stop), orders in self.products.items():
-            offsets = pattern(size, self.lags)[:, start:stop]
-            paired = (size, start, stop) == _PAIR
-            measures.append(TwoPoint(orders, self.lags) if paired else NPoint(orders, offsets))
-        return [*measures, Coarse(self.moments, self.lags)] if self.moments else measures
-
-    def _add(self, points: Points, orders: Orders) -> None:
-        if orders not in self.products.setdefault(points, []):
-            self.products[points].append(orders)
 
 
 class Survey:
@@ -99,7 +43,11 @@ class Survey:
         self._moments = {
             order: Jackknifed.log_curve(sums[-1], row) for row, order in enumerate(plan.moments)
         }
+        self._mus: dict[tuple[float, bool], Estimate] = {}
         self.zeros = self._one_point.zeros
+        # Scattered gaps break long windows, and the few that are left prove little.
+        whole = sums[-1].counts.sum(axis=0) >= _FEWEST_WINDOWS * self._one_point.samples.sum()
+        self._longest_window = float(np.max(self.lags[whole], initial=1))
 
     def regrouped(self, sums: Sums) -> Sums:
         """Any sums of the same pass, in blocks that are close to independent."""
@@ -110,7 +58,7 @@ class Survey:
         record, sums = self.plan.record, self._one_point
         scaling = find_scaling(
             self.lags,
-            self.correlator(_PROBE),
+            self.correlator(PROBE),
             variability=float(sums.log_curve()[0, 0]),
             samples=float(sums.samples.sum()),
         )
@@ -125,7 +73,7 @@ class Survey:
         slope = float(scaling.slope(scaling.first, scaling.last).value)
         return replace(scaling, reason=too_short(2 * slope / max(shares @ shares, 1e-300)))
 
-    def correlator(self, orders: Orders, points: Points = _PAIR) -> Jackknifed:
+    def correlator(self, orders: Orders, points: Points = PAIR) -> Jackknifed:
         """The log correlator at each of `lags`."""
         return Jackknifed.log_curve(
             self._products[points], self.plan.products[points].index(orders)
@@ -154,7 +102,9 @@ class Survey:
         first, last = float(self.scaling.first), float(self.scaling.last)
         # The end is known only roughly, and the outer points of ξ are twice the lag apart.
         last /= 2 if kind == "xi" else 2**0.5
-        if kind == "mu":  # The correction is a series in the small scale over the window.
+        if kind == "mu":
+            last = min(last, max(self._longest_window, 8 * first))
+            # The correction is a series in the small scale over the window.
             first = max(first, min(4 * first, last / 8))
         ends = np.abs(np.log(self.lags) - np.log([[first], [last]])).argmin(axis=1)
         return int(self.lags[ends[0]]), int(self.lags[ends[1]])
@@ -174,10 +124,10 @@ class Survey:
 
     def mu(self, order: float, *, corrected: bool = True) -> Estimate:
         (order,) = checked_orders([order])
-        estimate = self.fit_moments(order, {order: 1}, corrected=corrected)
+        estimate = self._unchecked_mu(order, corrected)
         if order <= 2 or self.scaling.reason:
             return estimate
-        rise = self.fit_moments(order, {order: 1, order - 1: -1}, corrected=corrected).value
+        rise = estimate.value - self._unchecked_mu(order - 1, corrected).value
         if rise >= 1:
             critical = f"mu({order:g}) - mu({order - 1:g}) is {rise:.2f}, and must stay below 1"
         elif not estimate.reliable and self._tau2 * (order - 1) >= 1:
@@ -189,6 +139,11 @@ class Survey:
         if estimate.reason:
             reason = f"{reason}; {estimate.reason}"
         return replace(estimate, reliable=False, reason=reason)
+
+    def _unchecked_mu(self, order: float, corrected: bool) -> Estimate:
+        if (order, corrected) not in self._mus:
+            self._mus[order, corrected] = self.fit_moments(order, {order: 1}, corrected)
+        return self._mus[order, corrected]
 
     def fit_moments(self, order: float, factors: dict[float, float], corrected: bool) -> Estimate:
         """Σ factor·μ(n) for `factors` by order n, under the name μ(`order`)."""
@@ -243,6 +198,11 @@ class Survey:
             )
         given = self.plan.fit_range is not None
         reason = self.scaling.objection(first, last, span) if given else self.scaling.reason
+        if kind == "mu" and not reason and last > self._longest_window:
+            reason = (
+                f"gaps or the record's ends break nearly every window of more than "
+                f"{self._longest_window:.0f} samples: use tau, or shorter scales"
+            )
         options.update(reason=reason, step=self.plan.step)
         estimate = fit_curve(kind, orders, self.lags, curve, (first, last), **options)
         estimate.curve.attrs["along"] = self.plan.record.dim
@@ -253,65 +213,3 @@ def survey(data: Any, *, dim: Any = None, workers: int | None = None, **wanted: 
     """Read `data` once, for the exponents and the fit range that `Plan` takes."""
     plan = Plan(as_record(data, dim), **wanted)
     return Survey(plan, scan(plan.record, plan.measures, blocks=BLOCKS, workers=workers))
-
-
-def pattern(size: int, lags: np.ndarray) -> np.ndarray:
-    """The positions (lag, point) of `size` points spread evenly over twice each lag."""
-    return np.rint(np.outer(lags, np.linspace(0, 2, size))).astype(np.int64)
-
-
-def checked_orders(orders: Iterable[Any]) -> Orders:
-    return tuple(real("an order", order) for order in orders)
-
-
-def checked_range(fit_range: Any, record: Record) -> tuple[int, int] | None:
-    if fit_range is None:
-        return None
-    try:
-        first, last = fit_range
-    except (TypeError, ValueError):
-        raise InputError(
-            f"fit_range must be two lags in samples, such as (10, 160), not {fit_range!r}"
-        ) from None
-    first, last = (count("each end of fit_range, in samples,", end) for end in (first, last))
-    if last <= first:
-        raise InputError(
-            f"fit_range must run from a shorter lag to a longer, not {first} to {last}"
-        )
-    if last >= record.length:
-        raise InputError(
-            f"the record is too short for a fit range that ends at {last}: it has "
-            f"{record.length} samples along {record.dim!r}. Choose shorter lags"
-        )
-    return first, last
-
-
-def xi_parts(orders: Orders) -> list[tuple[Points, Orders, int]]:
-    """The correlators, with signs, whose logarithms add up to −ξ·ln(distance) + constant.
-
-    Dividing by the correlators without the first point and without the last, and multiplying by
-    that without either, cancels every factor of SBE (26) but the one of the outermost pair.
-    """
-    size = len(orders)
-    if size < 3:
-        raise InputError(
-            f"xi needs an order for each of three or more points, not {size}: for two, use tau"
-        )
-    parts = ((0, size, 1), (0, size - 1, -1), (1, size, -1), (1, size - 1, 1))
-    return [
-        (_PAIR if (size, stop - start) == (3, 2) else (size, start, stop), orders[start:stop], sign)
-        for start, stop, sign in parts
-        if stop - start > 1
-    ]
-
-
-def _lags(record: Record, fit_range: tuple[int, int] | None) -> np.ndarray:
-    """Four lags an octave, far enough past any fit range to see the correlation end."""
-    short = int(default_lags(record)[-1])
-    longest = min((record.length - 1) // 2, record.rows * record.length // 16, _LONGEST_LAG)
-    longest = max(longest, min(short, 16), 3)
-    if fit_range is None:
-        return log_lags(1, longest)
-    first, last = fit_range
-    around = log_lags(1, min(longest, max(8 * last, 2048)))
-    return np.union1d(around, log_lags(first, last))

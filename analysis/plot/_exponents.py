@@ -13,7 +13,7 @@ from sifield.plot._canvas import COLOURS, SHADE, THEORY, axes
 
 from .._exponents import Estimate
 from .._exponents.estimate import decimals, exponent_symbol
-from .._exponents.survey import pattern, xi_parts
+from .._exponents.plan import pattern, xi_parts
 
 _DOUBTFUL = "#888888"
 _FRACTIONS = ((r"\b0\.5\b", "½"), (r"\b0\.25\b", "¼"))
