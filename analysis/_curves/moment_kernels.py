@@ -138,13 +138,14 @@ def add_increment_powers(
 
 
 @summing_kernel
-def _add_whole_powers(values: np.ndarray, out: np.ndarray) -> int:
-    """Add the sum of each whole power to out[0, order], and count the values that are not NaN."""
+def _add_whole_powers(ends: np.ndarray, starts: np.ndarray, share: float, out: np.ndarray) -> int:
+    """Add the whole powers of share · (ends − starts) to out[0, order]. Count those not NaN."""
     a1 = a2 = a3 = a4 = a5 = a6 = 0.0
     known = 0
-    for i in range(values.size):
-        known += values[i] == values[i]
-        v = values[i] if values[i] == values[i] else 0.0
+    for i in range(ends.size):
+        v = ends[i] - starts[i]
+        known += v == v
+        v = v if v == v else 0.0
         v2 = v * v
         v3 = v2 * v
         a1 += v
@@ -153,9 +154,10 @@ def _add_whole_powers(values: np.ndarray, out: np.ndarray) -> int:
         a4 += v2 * v2
         a5 += v3 * v2
         a6 += v3 * v3
-    totals = (a1, a2, a3, a4, a5, a6)
-    for order in range(WHOLE_ORDERS):
-        out[0, order] += totals[order]
+    factor = 1.0
+    for order, total in enumerate((a1, a2, a3, a4, a5, a6)):
+        factor *= share
+        out[0, order] += total * factor
     return known
 
 
@@ -174,9 +176,10 @@ def add_window_powers(
 ) -> None:
     """Add the powers of the window means of scale · values to out[slot, length, 0, order].
 
-    A window's sum is a difference of running sums, held in two parts: the low part has what
-    rounding took from the high one, or a quiet window after a burst would be lost in the burst's
-    round-off. A window whose sum is still below `floor` is added up directly.
+    A window's sum is a difference of running sums, held in two parts. The low part has what
+    rounding took from the high one: without it a quiet window after a burst would be lost in the
+    burst's round-off. That cannot show in the whole orders, which the bursts carry, so they do
+    without it where they can. A window whose sum is still below `floor` is added up directly.
     """
     highs, lows = np.empty(values.size + 1), np.empty(values.size + 1)
     gaps = np.empty(1 if complete else values.size + 1, np.int64)
@@ -188,23 +191,31 @@ def add_window_powers(
         taken = total - high
         low += (high - (total - taken)) + (value - taken)
         high = total
-        highs[i + 1], lows[i + 1] = high, low
+        highs[i + 1] = high + low
+        lows[i + 1] = low - (highs[i + 1] - high)
         if not complete:
             missing += values[i] != values[i]
             gaps[i + 1] = missing
 
-    work = np.empty((5, _STRETCH))
+    stretch = _STRETCH if len(chain) else 4 * _STRETCH
+    work, nothing = np.empty((5, stretch)), np.zeros(stretch)
     for run in range(len(runs)):
         slot = runs[run, 2]
-        for start in range(runs[run, 0], runs[run, 1], _STRETCH):
-            means = work[4, : min(_STRETCH, runs[run, 1] - start)]
+        for start in range(runs[run, 0], runs[run, 1], stretch):
+            means = work[4, : min(stretch, runs[run, 1] - start)]
             high0, low0 = highs[start:], lows[start:]
             for column in range(lengths.size):
                 length = lengths[column]
                 high1, low1, share = highs[start + length :], lows[start + length :], 1 / length
+                sums = out[slot, column]
+                gappy = not complete and gaps[start + means.size - 1 + length] != gaps[start]
+                if not gappy and not len(chain):
+                    ends = high1[: means.size]
+                    counts[slot, column] += _add_whole_powers(ends, high0, share, sums)
+                    continue
                 for i in range(means.size):
                     means[i] = abs((high1[i] - high0[i]) + (low1[i] - low0[i])) * share
-                if not complete and gaps[start + means.size - 1 + length] != gaps[start]:
+                if gappy:
                     gaps0, gaps1 = gaps[start:], gaps[start + length :]
                     for i in range(means.size):
                         means[i] = means[i] if gaps0[i] == gaps1[i] else np.nan
@@ -215,6 +226,6 @@ def add_window_powers(
                             for j in range(start + i, start + i + length):
                                 direct += values[j] * scale
                             means[i] = direct * share
-                counts[slot, column] += _add_whole_powers(means, out[slot, column])
+                counts[slot, column] += _add_whole_powers(means, nothing, 1.0, sums)
                 if len(chain):
-                    _add_chain(means, chain, work, out[slot, column])
+                    _add_chain(means, chain, work, sums)

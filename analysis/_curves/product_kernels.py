@@ -4,10 +4,11 @@
 slot of the output.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
@@ -24,7 +25,11 @@ _WINDOW = 8192
 # The two-point loop is bound by its loads unless it holds eight sums in vector registers and uses
 # each load twice, so it is written with explicit vectors. LLVM maps them to any processor. They
 # stand in this file because Numba's cache would miss an edit to another.
+_LANES = _WIDEST = 8
 _LANES = 4
+with suppress(RuntimeError):  # LLVM cannot list the features of every processor.
+    if binding.get_host_cpu_features().get("avx512f"):
+        _LANES = _WIDEST
 _VECTOR = ir.VectorType(ir.DoubleType(), _LANES)
 
 
@@ -69,8 +74,10 @@ def add_product(_: Any, total: Any, a: Any, b: Any) -> Any:
 @_intrinsic
 def total(_: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b, c, d = (builder.extract_element(args[0], ir.IntType(32)(i)) for i in range(_LANES))
-        return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+        parts = [builder.extract_element(args[0], ir.IntType(32)(i)) for i in range(_LANES)]
+        while half := len(parts) // 2:
+            parts = list(map(builder.fadd, parts[:half], parts[half:]))
+        return parts[0]
 
     return types.float64(_vector), build
 
@@ -234,7 +241,11 @@ def add_products(
     for shift in shifts.flat:
         reach = max(reach, shift)
     capacity = min(values.size, max(_WINDOW, 8 * reach) + reach)
-    powers = np.empty((quick.size + len(given), (capacity + 7) // 8 * 8))
+    # Each row starts a cache line, so that no load of the first point straddles two.
+    rows, width = quick.size + len(given), (capacity + 7) // 8 * 8
+    memory = np.empty(rows * width + 8)
+    skip = (8 - np.int64(memory.ctypes.data) // 8) % 8
+    powers = memory[skip : skip + rows * width].reshape(rows, width)
     partial = np.empty(_STRETCH)
     origin = end = 0
     for run in range(len(runs)):
@@ -253,7 +264,7 @@ def add_products(
                 for i in range(size):
                     found += stretch[i]
                 norms[slot, row] += found
-            done = size - size % _LANES if len(couples) else 0
+            done = size - size % _WIDEST if len(couples) else 0
             if done:
                 _add_pairs(powers, at, done, factors, shifts, couples, out[slot])
             if done < size:
