@@ -1,0 +1,7 @@
+"""Cox processes: points in space and time whose intensity is one of our random fields."""
+
+from ._drivers import LogGaussian, ShotNoise
+from ._estimate import pair_correlation
+from ._process import Process
+
+__all__ = ["LogGaussian", "Process", "ShotNoise", "pair_correlation"]

@@ -1,0 +1,227 @@
+"""The Cox process: its closed forms and its simulation."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._compute import require_memory
+from .._errors import InputError, real
+from .._field import SIField
+from .._labels import even_coords, provenance
+from .._profile import gauss
+from .._random import Seed, resolve_seed, stream
+from .._serial import Stored
+from ..ou._grid import AXES, Grid
+from ..ou._model import TOLERANCE, Model, finite
+from ..ou._tables import Array
+from ._drivers import Driver, LogGaussian, ShotNoise, as_driver
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The points' own random streams, apart from those of any field.
+_POINTS = 2**31
+
+
+@dataclass(frozen=True)
+class Process(Stored, stored_as="cox.Process"):
+    """Poisson points whose intensity is `scale` times a random field (BNS §3.3, JSJ §7.2).
+
+    Parameters
+    ----------
+    field : SIField, OUField, Superposition, ShotNoise or LogGaussian
+        An OU∧ or supOU∧ field must have a positive basis.
+    scale : float
+        The points per unit of length (or area) and time where the field is 1.
+
+    Examples
+    --------
+    >>> import sifield
+    >>> from sifield import cox, ou
+    >>> process = cox.Process(ou.wedge(sifield.Gamma(), rate=1.0, speed=1.0), scale=5.0)
+    >>> round(process.intensity(), 6), round(process.pair_correlation(dx=0.0, dt=0.0), 6)
+    (10.0, 1.125)
+    >>> points = process.simulate(nx=100, nt=100, dx=0.1, dt=0.1, rng=1)
+    >>> points.x.dims, points.intensity.dims
+    (('point',), ('cell_t', 'cell_x'))
+    """
+
+    field: SIField | Model | ShotNoise | LogGaussian
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._set(scale=real("scale", self.scale))
+        if self.scale <= 0:
+            raise InputError(
+                f"scale={self.scale:g} gives a negative or zero intensity: make it positive"
+            )
+        _ = self._driver
+
+    @cached_property
+    def _driver(self) -> Driver:
+        return as_driver(self.field)
+
+    def intensity(self, *, at: ArrayLike | None = None) -> float:
+        """The mean number of points per unit of length (or area) and time.
+
+        `at` is the position, for a field whose rate depends on it.
+        """
+        return self.scale * self._driver._mean(at)
+
+    def pair_correlation(
+        self,
+        dx: ArrayLike = 0.0,
+        dt: ArrayLike = 0.0,
+        *,
+        dy: ArrayLike = 0.0,
+        at: ArrayLike | None = None,
+    ) -> Any:
+        """g = E Λ·Λ′ / (E Λ · E Λ′) for the intensities Λ at two points that far apart, in m and s.
+
+        It is the density of pairs of points over that of a Poisson process. Lags may be arrays.
+        """
+        lags = np.broadcast_arrays(finite("dx", dx), finite("dy", dy), finite("dt", dt))
+        if self._driver._dims == 1 and lags[1].any():
+            raise InputError("dy needs two space dimensions: use an OU∧ field with dims=2")
+        values = self._driver._correlator(lags[0], lags[1], lags[2], at)
+        return values if np.ndim(values) else float(values)
+
+    def expected(self, estimate: xr.Dataset) -> xr.DataArray:
+        """The pair correlation averaged over each bin of `cox.pair_correlation`'s `estimate`."""
+        if not isinstance(estimate, xr.Dataset) or "pair_correlation" not in estimate:
+            raise InputError("expected takes the result of cox.pair_correlation")
+        places, weights = gauss(6)
+        lags, means = {}, {}
+        for name in ("dt", "dx"):
+            edges = estimate.attrs.get(f"{name}_edges", np.zeros(2))
+            lags[name] = edges[:-1, None] + np.diff(edges)[:, None] * places
+            plane = name == "dx" and estimate.attrs["space_dimensions"] == 2
+            shares = weights * (lags[name] if plane else np.ones_like(lags[name]))
+            means[name] = shares / shares.sum(axis=1, keepdims=True)
+        # A bin holds both directions along x, which differ in a sheared or lopsided set.
+        signs = np.array([-1.0, 1.0] if self._driver._dims == 1 else [1.0])
+        values = self.pair_correlation(
+            lags["dx"][..., None] * signs, lags["dt"][..., None, None, None]
+        )
+        average = np.einsum("iajb,ia,jb->ij", values.mean(axis=-1), means["dt"], means["dx"])
+        like = estimate["pair_correlation"]
+        return like.copy(data=average.reshape(like.shape))
+
+    def _cell_error(self, grid: Grid) -> float:
+        """The relative error in g of holding the intensity constant on each cell.
+
+        The points' g is the model's at whole steps and linear between. That errs most at the peak.
+        """
+        halves = [np.arange(3 if shown else 1) * d / 2 for d, shown in zip(*grid[1:], strict=True)]
+        dt, dy, dx = np.meshgrid(*halves, indexing="ij")
+        try:
+            exact = self.pair_correlation(dx, dt, dy=dy, at=np.zeros(self._driver._dims))
+        except InputError:  # The intensity has no second moment.
+            return math.nan
+        linear = exact.copy()
+        for axis in np.flatnonzero(grid.shown):
+            line = np.moveaxis(linear, axis, 0)
+            line[1] = (line[0] + line[2]) / 2
+        return float(np.abs(linear / exact - 1).max())
+
+    def simulate(
+        self,
+        *,
+        nx: int | None = None,
+        ny: int | None = None,
+        nt: int | None = None,
+        dx: float | None = None,
+        dy: float | None = None,
+        dt: float | None = None,
+        rng: Seed = None,
+        realisations: int | None = None,
+        tolerance: float = TOLERANCE,
+        workers: int | None = None,
+    ) -> xr.Dataset:
+        """Draw the points in the window from 0 to nx·dx, ny·dy and nt·dt.
+
+        The field is drawn at the centre of each cell and held constant across it.
+
+        Parameters
+        ----------
+        nx, ny, nt : int, optional
+            The number of cells. An axis left out is dropped: `nt` alone gives events in time.
+        dx, dy, dt : float, optional
+            Their size in m and s; by default the field's own steps.
+        rng : int or numpy.random.Generator, optional
+        realisations : int, optional
+            Independent patterns, told apart by the variable "realisation".
+        tolerance, workers
+            As for the field's `simulate`.
+
+        Returns
+        -------
+        xarray.Dataset
+            "t", "y" and "x" along the dimension "point", sorted by the first, and the "intensity"
+            on ("cell_t", "cell_y", "cell_x"). The attribute "pair_correlation_error" is the
+            relative error that the cells make in g.
+        """
+        grid = Grid.checked(self._driver._dims, (nt, ny, nx), (dt, dy, dx), self._driver._steps)
+        intensity, seed = grid.allocate(realisations, np.float64), resolve_seed(rng)
+        record = self._driver._fill(intensity, grid, seed, tolerance, workers)
+        intensity *= self.scale
+        volume = math.prod(step for _, step in grid.axes.values())
+        total = float(intensity.sum()) * volume
+        require_memory(100 * total, f"a pattern of about {total:.3g} points", "lower the scale")
+
+        patterns = [
+            _scatter(member * volume, grid, stream(seed, _POINTS, index))
+            for index, member in enumerate(intensity)
+        ]
+        cells = even_coords(grid.axes)
+        points = xr.Dataset(attrs=provenance(self, seed, **record))
+        for (axis, (size, step)), row in zip(grid.axes.items(), np.hstack(patterns), strict=True):
+            points[axis] = "point", row, cells[axis].attrs
+            points.coords[f"cell_{axis}"] = (
+                f"cell_{axis}",
+                (np.arange(size) + 0.5) * step,
+                cells[axis].attrs,
+            )
+            points.attrs[f"window_{axis}"] = np.array([0.0, size * step])
+        dims = [f"cell_{axis}" for axis in grid.axes]
+        values = intensity.reshape(-1, *(size for size, _ in grid.axes.values()))
+        if realisations is None:
+            values = values[0]
+        else:
+            sizes = [pattern.shape[1] for pattern in patterns]
+            numbers = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+            points["realisation"] = "point", numbers, {"long_name": "realisation"}
+            points.attrs["realisations"] = len(sizes)
+            dims.insert(0, "cell_realisation")
+        lengths = len(grid.axes) - ("t" in grid.axes)
+        units = " ".join([f"m-{lengths}"] * (lengths > 0) + ["s-1"] * ("t" in grid.axes))
+        points["intensity"] = dims, values, {"long_name": "intensity of points", "units": units}
+        return points.assign_attrs(pair_correlation_error=self._cell_error(grid))
+
+    def plot(self, result: xr.Dataset, ax: "Axes | None" = None) -> "Axes":
+        """Draw points over their intensity, or an estimated pair correlation against the model's.
+
+        `result` comes from `simulate` or from `cox.pair_correlation`.
+        """
+        from ._plot import draw_estimate, draw_points
+
+        if not isinstance(result, xr.Dataset) or "intensity" not in result:
+            raise InputError("plot takes the result of simulate or of cox.pair_correlation")
+        if "pair_correlation" in result:
+            return draw_estimate(result, self.expected(result), ax)
+        return draw_points(result, ax)
+
+
+def _scatter(means: Array, grid: Grid, rng: np.random.Generator) -> Array:
+    """Coordinates [axis, point] of Poisson points with the given mean number in each cell."""
+    counts = rng.poisson(means).ravel()
+    occupied = np.flatnonzero(counts)
+    cells = np.unravel_index(np.repeat(occupied, counts[occupied]), means.shape)
+    chosen = [index for index, axis in enumerate(AXES) if axis in grid.axes]
+    points = np.array([(cells[i] + rng.random(cells[i].size)) * grid.steps[i] for i in chosen])
+    return points[:, np.argsort(points[0])]

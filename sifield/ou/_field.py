@@ -1,0 +1,358 @@
+"""The OU∧ field, and superpositions of such fields."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._bases import Basis, Gaussian
+from .._bases.basis import require_basis
+from .._errors import InputError, positive, real
+from .._profile import evaluate
+from . import _laws
+from ._laws import Law, Split, Term
+from ._model import Model
+from ._rates import GammaRates, RateMap
+from ._shape import E_FOLDS, EUCLIDEAN, Shape
+from ._simulate import Source
+from ._tables import Kernel, Linear, Widening
+
+Rate: TypeAlias = float | RateMap | GammaRates
+Side: TypeAlias = Callable[[Any], Any] | float
+
+
+@dataclass(frozen=True, init=False)
+class OUField(Model, stored_as="ou.Field"):
+    """The OU∧ field of BNS (14), (23), (24) and §3.4, on any widening set.
+
+    X(x, t) = ∫ exp(−λ·age) f(age, offset) Z(d offset × λ d age), over the offsets within
+    ``half_width(age)``. The λ inside Z makes the noise λ times as dense as `basis`.
+
+    Parameters
+    ----------
+    basis : Basis
+        The noise Z, per unit of length (or area) and of λ·time.
+    rate : float, RateMap or GammaRates
+        λ in 1/s: one number, a function of position, or a law of rates.
+    half_width : callable or float
+        The half-width (the radius, in two dimensions) in m against age in s. It must never fall.
+        On a line, a pair (left, right) makes a lopsided set.
+    kernel : callable or "euclidean", optional
+        The non-negative ``f(age, offset)``. The offset is that of the noise from the point, and
+        in two dimensions its distance. "euclidean" puts √(age² + offset²) for the age in the
+        exponent, as in BNS Example 3.1.
+    dims : {1, 2}
+        The number of space dimensions.
+
+    Examples
+    --------
+    >>> import sifield
+    >>> field = OUField(sifield.Gamma(), rate=1.0, half_width=lambda age: age**2)
+    >>> round(field.mean(), 6), round(field.correlation(dt=np.log(2)), 6)
+    (4.0, 0.5)
+    """
+
+    basis: Basis
+    rate: Rate
+    half_width: Linear | Widening | tuple[Linear | Widening, Linear | Widening]
+    kernel: Kernel | str | None
+    dims: int
+
+    def __init__(
+        self,
+        basis: Basis,
+        rate: Rate,
+        half_width: Side | tuple[Side, Side],
+        *,
+        kernel: Callable[[Any, Any], Any] | str | None = None,
+        dims: int = 1,
+    ) -> None:
+        if dims not in (1, 2):
+            raise InputError(f"dims counts the space dimensions and must be 1 or 2, not {dims!r}")
+        self._set(basis=require_basis(basis), rate=_checked_rate(rate, dims), dims=int(dims))
+        if not (kernel is None or callable(kernel) or kernel == EUCLIDEAN):
+            raise InputError(
+                f'kernel must be a function of age and offset, or "euclidean", not {kernel!r}'
+            )
+        if callable(kernel) and isinstance(rate, GammaRates):
+            raise InputError(
+                "a kernel cannot be tabulated for the endless memory of GammaRates: use a "
+                "Superposition of fields with a few rates"
+            )
+        given = tuple(half_width) if isinstance(half_width, tuple | list) else (half_width,)
+        if len(given) not in (1, 3 - dims):
+            raise InputError("half_width must be one function, or on a line a pair (left, right)")
+        functions = [_as_function(side) for side in given]
+
+        slowest, typical = self._slowest, self._typical_rate
+        horizon = _e_folds(functions, kernel, slowest, dims) / slowest
+        sides = tuple(
+            side
+            if isinstance(side, Linear | Widening)
+            else Widening.tabulate(side, 1 / typical, horizon)
+            for side in functions
+        )
+        if callable(kernel) and not isinstance(kernel, Kernel):
+            near, far = (float(max(side(age) for side in sides)) for age in (1 / typical, horizon))
+            kernel = Kernel.tabulate(kernel, 1 / typical, horizon, (near or far, far), dims == 2)
+        self._set(half_width=sides if len(sides) == 2 else sides[0], kernel=kernel)
+        self._terms(np.zeros(2))  # A law of rates may leave the field without a mean.
+
+    @property
+    def _slowest(self) -> float:
+        if isinstance(self.rate, GammaRates):
+            return float(self.rate._nodes()[0][0])
+        return self.rate._limits[0] if isinstance(self.rate, RateMap) else self.rate
+
+    @property
+    def _typical_rate(self) -> float:
+        if isinstance(self.rate, GammaRates):
+            return self.rate.mean
+        return self.rate._limits[1] if isinstance(self.rate, RateMap) else self.rate
+
+    @cached_property
+    def _shape(self) -> Shape:
+        sides = self.half_width if isinstance(self.half_width, tuple) else (self.half_width,)
+        tables = [
+            side.duration * math.expm1(side.table.stop)
+            for side in sides
+            if isinstance(side, Widening)
+        ]
+        if isinstance(self.kernel, Kernel):
+            tables.append(self.kernel.duration * math.expm1(self.kernel.table.row_breaks[-1]))
+        e_folds = min(tables) * self._slowest if tables else E_FOLDS
+        return Shape(sides[0], sides[-1], self.kernel, self.dims, e_folds)
+
+    @property
+    def _fields(self) -> tuple["OUField", ...]:
+        return (self,)
+
+    @cached_property
+    def _mixture(self) -> list[Term]:
+        """The terms of a field whose rate does not depend on position."""
+        if not isinstance(self.rate, GammaRates):
+            assert not isinstance(self.rate, RateMap)
+            return [Term(self.basis, self._shape, self.rate, self.rate)]
+        rates, weights = self.rate._nodes()
+        intensities = rates * weights
+        means = intensities * [self._shape.integral(rate) for rate in rates]
+        if means[0] > 0.999 * means[1] > 0:
+            raise InputError(
+                f"GammaRates(shape={self.rate.shape:g}) holds so many slow rates that the field is "
+                f"infinite on this set: raise the shape (a wedge needs more than {self.dims})"
+            )
+        # The rates below the slowest add a geometric series.
+        intensities[0] /= 1 - means[0] / (means[1] or 1.0)
+        kept = means > 1e-12 * means.sum()
+        pairs = zip(rates[kept].tolist(), intensities[kept].tolist(), strict=True)
+        return [Term(self.basis, self._shape, *pair) for pair in pairs]
+
+    def _terms(self, at: Any) -> list[Term]:
+        """The fields of one rate that add up to this one, at the position (x, y)."""
+        if not isinstance(self.rate, RateMap):
+            return self._mixture
+        rate = float(self.rate(*at))
+        return [Term(self.basis, self._shape, rate, rate)]
+
+    def _source(self, x: Any, y: Any) -> Source:
+        """The field as the engines take it, on a grid of those positions."""
+        if not isinstance(self.rate, RateMap):
+            return Source(self._mixture)
+        rates = np.ascontiguousarray(self.rate(x, y[:, None]))
+        fastest = float(rates.max())
+        terms = [Term(self.basis, self._shape, fastest, fastest)]
+        return Source(terms, rates if np.ptp(rates) > 1e-9 * fastest else None)
+
+    def _joint(self, points: Any) -> float:
+        """The joint cumulant at points (x, y, t), per unit of the basis's cumulant."""
+        if isinstance(self.rate, RateMap):
+            # Each site takes the noise of the slower ones, and more: they share the least dense.
+            rates = self.rate(points[:, 0], points[:, 1])
+            return float(rates.min()) * self._shape.joint(points, rates)
+        return sum(
+            term.intensity * self._shape.joint(points, np.full(len(points), term.rate))
+            for term in self._mixture
+        )
+
+    def _pairs(self, dx: Any, dy: Any, dt: Any, at: Any) -> Any:
+        """`_joint` for arrays of lags from the position `at`."""
+        if isinstance(self.rate, RateMap) and (dx.any() or dy.any()):
+            first = np.array([*at, 0.0])
+            lags = np.stack([dx, dy, dt], axis=-1).reshape(-1, 3)
+            return np.reshape(
+                [self._joint(np.array([first, first + lag])) for lag in lags], dx.shape
+            )
+        apart = np.hypot(dx, dy) if self.dims == 2 else dx
+        return sum(t.intensity * self._shape.pairs(t.rate, apart, dt) for t in self._terms(at))
+
+    def _single(self, at: ArrayLike | None, what: str, *, markov: bool) -> Term:
+        """The one term of a field that has a single rate at each position."""
+        if isinstance(self.rate, GammaRates):
+            raise InputError(f"{what} needs a single rate, and a field with GammaRates has many")
+        if markov and not self._shape.markov:
+            raise InputError(
+                f"{what} needs a Markov field, and a kernel that changes with age does not give "
+                "one: use a kernel of the offset alone"
+            )
+        return self._terms(self._position(at))[0]
+
+    def split(self, t: float, *, at: ArrayLike | None = None) -> Split:
+        """The parts of X_t = e^(−λt)·X₀ + U_t + V_t, BNS (18).
+
+        V_t sums the noise since time 0, and U_t the older noise that the set has since taken in.
+        X₀, U_t and V_t are independent, unless a kernel changes with age: U_t then depends on X₀.
+
+        Returns
+        -------
+        decay : float
+        u, v : Law
+
+        Examples
+        --------
+        >>> decay, u, v = wedge(rate=0.5, speed=2.0).split(2.0)
+        >>> round(decay**2 * 2.0 + u.variance + v.variance, 6)
+        2.0
+        """
+        term, t = self._single(at, "the split", markov=False), positive("t", t, zero=True)
+        u, v = _laws.innovations(term, t)
+        return Split(math.exp(-term.rate * t), Law((u,)), Law((v,)))
+
+    def conditional(self, t: float, given: float, *, at: ArrayLike | None = None) -> Law:
+        """The law of the field at one position, a time `t` (s) after it had the value `given`.
+
+        Examples
+        --------
+        >>> round(wedge(rate=0.5, speed=2.0).conditional(2.0, given=1.0).mean, 6)
+        0.367879
+        """
+        term, t = self._single(at, "a conditional law", markov=True), positive("t", t, zero=True)
+        return Law(_laws.innovations(term, t), math.exp(-term.rate * t) * self._state(given))
+
+    def _state(self, given: float) -> float:
+        given = real("given", given)
+        if given < 0 and self.positive:
+            raise InputError(f"given={given:g} cannot occur: this field is never negative")
+        return given
+
+
+@dataclass(frozen=True, init=False)
+class Superposition(Model, stored_as="ou.Superposition"):
+    """A supOU∧ field: the sum of independent OU∧ fields (BNS §3.2). ``a + b`` makes one too.
+
+    Parameters
+    ----------
+    fields : sequence of OUField
+        They may differ in basis, rate, set and kernel, but not in `dims`.
+    weights : sequence of float, optional
+        Factors on the density of each field's noise, such as the probabilities of its rate.
+
+    Examples
+    --------
+    >>> field = Superposition([wedge(rate=1.0), wedge(rate=0.1)], weights=[0.9, 0.1])
+    >>> round(field.variance(), 6)
+    0.95
+    """
+
+    fields: tuple[OUField, ...]
+
+    def __init__(self, fields: Iterable[Model], weights: ArrayLike | None = None) -> None:
+        models = list(fields) if isinstance(fields, Iterable) else []
+        if not models or not all(isinstance(model, Model) for model in models):
+            raise InputError("a superposition needs a list of OU∧ fields, such as ou.wedge(...)")
+        if len({model.dims for model in models}) > 1:
+            raise InputError("fields of one and of two space dimensions cannot be added")
+        factors = np.ones(len(models)) if weights is None else np.ravel(weights)
+        if factors.size != len(models):
+            raise InputError(f"{len(models)} fields need as many weights, not {factors.size}")
+        parts = []
+        for model, factor in zip(models, factors, strict=True):
+            for part in model._fields:
+                basis = part.basis.intensified(positive("a weight", factor))
+                parts.append(
+                    OUField(basis, part.rate, part.half_width, kernel=part.kernel, dims=part.dims)
+                )
+        self._set(fields=tuple(parts), dims=parts[0].dims)
+
+    @property
+    def _fields(self) -> tuple[OUField, ...]:
+        return self.fields
+
+
+def wedge(
+    basis: Basis | None = None,
+    rate: Rate = 1.0,
+    speed: float = 1.0,
+    *,
+    kernel: Callable[[Any, Any], Any] | str | None = None,
+    dims: int = 1,
+) -> OUField:
+    """The OU∧ field on a wedge (a cone, in two dimensions) of half-width ``speed · age``.
+
+    On a line, with a basis of variance σ², its covariance is
+    σ²·speed/(2·rate) · exp(−rate·max(|Δt|, |Δx|/speed)).
+
+    Parameters
+    ----------
+    basis : Basis, optional
+        The noise; by default ``Gaussian()``.
+    rate : float, RateMap or GammaRates
+        λ in 1/s.
+    speed : float
+        In m/s.
+    kernel, dims
+        As for `OUField`.
+
+    Examples
+    --------
+    >>> field = wedge(basis=Gaussian(variance=1.0), rate=0.5, speed=2.0)
+    >>> round(field.covariance(dx=3.0, dt=0.0), 6)
+    0.944733
+    >>> field.simulate(nx=64, nt=32, dx=0.5, dt=0.5, rng=1).dims
+    ('t', 'x')
+    """
+    basis = Gaussian() if basis is None else basis
+    return OUField(basis, rate, Linear(speed), kernel=kernel, dims=dims)
+
+
+def _checked_rate(rate: Any, dims: int) -> Rate:
+    if isinstance(rate, RateMap) and len(rate.extent) > dims:
+        raise InputError("a RateMap over x and y needs a field with dims=2")
+    if isinstance(rate, RateMap | GammaRates):
+        return rate
+    if callable(rate) or np.ndim(rate):
+        raise InputError(
+            "rate must be one number: for a function of position use ou.RateMap(rate, extent), "
+            "and for several rates add fields, or use ou.GammaRates"
+        )
+    return positive("rate", rate)
+
+
+def _as_function(side: Side) -> Callable[[Any], Any]:
+    if callable(side):
+        return side
+    width = positive("half_width", side)
+    return lambda age: width
+
+
+def _e_folds(sides: list[Callable[[Any], Any]], kernel: Any, rate: float, dims: int) -> float:
+    """How many times 1/λ it takes the decay to outdo the growth of the set and the kernel."""
+    for e_folds in E_FOLDS * 2.0 ** np.arange(5):
+        ages = np.linspace(0, e_folds / rate, 81)[1:]
+        widths = np.abs([evaluate(side, "the half-width", ages) for side in sides]).max(axis=0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            density = np.exp(-rate * ages) * widths**dims
+        if callable(kernel):
+            offsets = np.outer(widths, np.linspace(dims - 2, 1, 9))
+            density *= np.abs(evaluate(kernel, "the kernel", ages[:, None], offsets)).max(axis=1)
+        if not density[-1] < density[40] and density[-1] > 1e-10 * density[0] and e_folds > E_FOLDS:
+            break
+        if density[-1] <= 1e-10 * density.max() < math.inf:
+            return float(e_folds)
+    raise InputError(
+        f"the set or the kernel grows with age about as fast as exp(−{rate:g}·age) falls, so the "
+        "field is infinite: raise the rate, or let them grow more slowly"
+    )

@@ -1,0 +1,145 @@
+"""The intOU∧ field: an OU∧ field integrated over time."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._errors import InputError, positive
+from .._random import Seed, resolve_seed
+from .._serial import Stored
+from . import _laws
+from ._field import OUField
+from ._grid import Grid
+from ._laws import Law
+from ._model import TOLERANCE, Model
+from ._shape import graded, nodes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Integrated(Stored, stored_as="ou.Integrated"):
+    """The intOU∧ field X*(x, t) = ∫₀ᵗ X(x, s) ds of BNS §3.2.
+
+    Parameters
+    ----------
+    field : OUField or Superposition
+
+    Examples
+    --------
+    >>> from sifield import ou
+    >>> total = ou.Integrated(ou.wedge(rate=0.5, speed=2.0))
+    >>> round(total.law(2.0).variance, 4), round(total.law(2.0, given=1.0).mean, 4)
+    (5.8861, 1.2642)
+    """
+
+    field: Model
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.field, Model):
+            raise InputError(
+                f"Integrated needs an OU∧ field such as ou.wedge(), not {self.field!r}"
+            )
+
+    def law(self, t: float, given: float | None = None, *, at: ArrayLike | None = None) -> Law:
+        """The law of the integral up to time `t` (s), or that `given` the field's value at time 0.
+
+        Its `cumulant_function` is then the conditional cumulant transform of BNS §3.2.
+        """
+        t = positive("t", t, zero=True)
+        if given is None:
+            terms = self.field._all_terms(at)
+            return Law(tuple(piece for term in terms for piece in _laws.integral(term, t)))
+        if not isinstance(self.field, OUField):
+            raise InputError("a conditional law needs a single rate, and a superposition has many")
+        term = self.field._single(at, "a conditional law", markov=True)
+        shift = -math.expm1(-term.rate * t) / term.rate * self.field._state(given)
+        return Law(_laws.integral(term, t)[1:], shift)
+
+    def covariance(
+        self,
+        t1: float,
+        t2: float,
+        *,
+        dx: float = 0.0,
+        dy: float = 0.0,
+        at: ArrayLike | None = None,
+    ) -> float:
+        """The covariance of the integral to `t1` at `at` and that to `t2` at `at` + (dx, dy)."""
+        t1, t2 = positive("t1", t1, zero=True), positive("t2", t2, zero=True)
+        if not (t1 and t2):
+            return 0.0
+        lags, spans = nodes(np.unique(np.r_[-t1 * graded(24), t2 * graded(24), t2 - t1]), 4)
+        pairs = np.minimum(t1, t2 - lags) - np.maximum(0, -lags)
+        return float(self.field.covariance(dx, lags, dy=dy, at=at) @ (pairs * spans))
+
+    def _substeps(self, dt: float, tolerance: float, x: Any, y: Any) -> tuple[int, float]:
+        """How finely the trapezoid rule must divide a step, and the error in variance left."""
+        coarse = max(_trapezoid_error(f._source(x, y).terms, dt) for f in self.field._fields)
+        substeps = max(math.ceil(math.sqrt(coarse / tolerance)), 1)
+        return substeps, coarse / substeps**2
+
+    def simulate(
+        self,
+        *,
+        nx: int | None = None,
+        ny: int | None = None,
+        nt: int | None = None,
+        dx: float | None = None,
+        dy: float | None = None,
+        dt: float | None = None,
+        rng: Seed = None,
+        realisations: int | None = None,
+        tolerance: float = TOLERANCE,
+        dtype: DTypeLike = np.float64,
+        workers: int | None = None,
+    ) -> xr.DataArray:
+        """Sample the integral, which is zero at the first time. See `OUField.simulate`.
+
+        The field is drawn on substeps fine enough that the trapezoid rule errs by no more than
+        `tolerance` in the variance. The attributes "substeps" and "integration_error" record it.
+        """
+        grid = Grid.checked(self.field.dims, (nt, ny, nx), (dt, dy, dx), self.field._steps)
+        (times, *space), (dt, *steps) = grid.sizes, grid.steps
+        if times < 2:
+            raise InputError("an integral over time needs at least two times: give nt=2 or more")
+        out, seed = grid.allocate(realisations, dtype), resolve_seed(rng)
+        y, x = (np.arange(size) * step for size, step in zip(space, steps, strict=True))
+        substeps, error = self._substeps(dt, max(positive("tolerance", tolerance), 1e-6), x, y)
+        fine = Grid(((times - 1) * substeps + 1, *space), (dt / substeps, *steps), grid.shown)
+        fine.require_memory(8)
+        sampler, values = self.field._sampler(fine, tolerance), np.empty(fine.sizes)
+        for index, integral in enumerate(out):
+            sampler.draw(values, seed, index, workers)
+            parts = (values[1:] + values[:-1]).reshape(times - 1, substeps, *space).sum(axis=1)
+            integral[0], integral[1:] = 0.0, np.cumsum(parts, axis=0) * (dt / substeps / 2)
+        record = sampler.record | {"substeps": substeps, "integration_error": error}
+        result = grid.label(out, realisations, self, seed, "integral", "intOU∧ field", record)
+        return result.assign_attrs(units="s")
+
+    def plot(self, result: xr.DataArray, ax: "Axes | None" = None) -> "Axes":
+        """Draw a result of `simulate`, as a curve or an image."""
+        from ._plot import draw_field
+
+        return draw_field(result, ax, None)
+
+
+def _trapezoid_error(terms: list[_laws.Term], dt: float) -> float:
+    """A bound on the relative error in variance of one trapezoid a step; m make it m² less.
+
+    A covariance that leaves lag 0 with the slope −s puts at most s·h³/6 on each step h.
+    """
+    slope = variance = 0.0
+    for _, shape, rate, intensity in terms:
+        start, near = intensity * shape.pairs(rate, np.zeros(1), np.array([0, 1e-2 / rate]))
+        # A kernel that changes with age may let the field forget faster than λ.
+        own = rate * max(100 * math.log(start / near), 1.0)
+        z = max(own * dt, 1e-4)
+        slope += start * own
+        variance += start * 2 * (z + math.expm1(-z)) / z**2
+    return slope * dt / 6 / variance

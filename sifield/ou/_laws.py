@@ -1,0 +1,186 @@
+"""Laws of integrals of the noise: the field, the parts of its split, and its integral in time.
+
+Noise at a given offset joins the set at its entry age and stays. The integrals run over the offset
+and the time since entry, in which they are smooth.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._bases import Basis
+from .._errors import count
+from .._profile import gauss
+from .._random import Seed, generator
+from ._shape import Shape, graded, nodes
+from ._tables import Array
+
+# Weights are pooled for drawing in this many classes to the e-fold.
+_CLASSES = 8
+
+
+class Term(NamedTuple):
+    """A field of one rate, whose noise is `intensity` times as dense as `basis`."""
+
+    basis: Basis
+    shape: Shape
+    rate: float
+    intensity: float
+
+
+class Piece(NamedTuple):
+    """Independent cells of noise, each with its weight and its volume."""
+
+    basis: Basis
+    weights: Array
+    volumes: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """The infinitely divisible law of a constant plus a weighted integral of Lévy noise.
+
+    Models return it from `law`, `split` and `conditional`.
+
+    Examples
+    --------
+    >>> import sifield
+    >>> from sifield import ou
+    >>> law = ou.wedge(sifield.Gamma(), rate=0.5, speed=2.0).conditional(1.0, given=20.0)
+    >>> round(law.mean, 3), round(law.variance, 3)
+    (15.278, 1.264)
+    """
+
+    _pieces: tuple[Piece, ...] = field(repr=False)
+    _shift: float = field(default=0.0, repr=False)
+
+    @property
+    def mean(self) -> float:
+        """The first cumulant."""
+        return self.cumulant(1)
+
+    @property
+    def variance(self) -> float:
+        """The second cumulant."""
+        return self.cumulant(2)
+
+    def cumulant(self, n: int) -> float:
+        """The n-th cumulant."""
+        n = count("n", n)
+        total = sum(basis.cumulant(n) * (h**n @ volumes) for basis, h, volumes in self._pieces)
+        return float(total + (self._shift if n == 1 else 0.0))
+
+    def kumulant(self, theta: ArrayLike) -> Any:
+        """ln E exp(θX), for a number or an array."""
+        theta = np.asarray(theta, float)
+        values = [
+            sum(basis.kumulant(order * h) @ volumes for basis, h, volumes in self._pieces)
+            for order in theta.flat
+        ]
+        return (np.reshape(values, theta.shape) + self._shift * theta)[()]
+
+    def cumulant_function(self, zeta: ArrayLike) -> Any:
+        """ln E exp(iζX), the C{ζ ‡ X} of BNS, for a number or an array."""
+        zeta = np.asarray(zeta, float)
+        values = [
+            sum(basis._kumulant(1j * wave * h) @ volumes for basis, h, volumes in self._pieces)
+            for wave in zeta.flat
+        ]
+        return (np.reshape(values, zeta.shape) + 1j * self._shift * zeta)[()]
+
+    def sample(self, size: int = 1, *, rng: Seed = None) -> Array:
+        """Draw `size` values. Mean and variance are exact, and the third cumulant right to 0.2%."""
+        draws, source = np.full(count("size", size), self._shift), generator(rng)
+        for basis, h, volumes in self._pieces:
+            level = np.floor(_CLASSES * np.log(np.abs(h / np.abs(h).max(initial=0))))
+            classes = (-2 * np.maximum(level, -30 * _CLASSES) + (h < 0)).astype(int)
+            first, second = (np.bincount(classes, volumes * h**n) for n in (1, 2))
+            for total, square in zip(first[second > 0], second[second > 0], strict=True):
+                draws += square / total * basis.sample(total**2 / square, draws.size, rng=source)
+        return draws
+
+    def __repr__(self) -> str:
+        try:
+            return f"<law of mean {self.mean:.6g} and variance {self.variance:.6g}>"
+        except ValueError:
+            return "<law of infinite variance>"
+
+
+class Split(NamedTuple):
+    """X_t = decay·X₀ + U + V, where V sums the noise since time 0 and U that from before."""
+
+    decay: float
+    u: Law
+    v: Law
+
+
+def _piece(term: Term, weights: Array, volumes: Array) -> Piece:
+    weights, volumes = np.broadcast_arrays(weights, volumes)
+    kept = (weights != 0) & (volumes > 0)
+    return Piece(term.basis, weights[kept], term.intensity * volumes[kept])
+
+
+def _joined(*pieces: Piece) -> Piece:
+    _, weights, volumes = zip(*pieces, strict=True)
+    return Piece(pieces[0].basis, np.concatenate(weights), np.concatenate(volumes))
+
+
+def _spell(term: Term, start: ArrayLike, stop: ArrayLike) -> tuple[Array, Array]:
+    """Nodes and weights from `start` to `stop`. Past the horizon, one panel is enough."""
+    start, stop = (end[..., None] for end in np.broadcast_arrays(start, stop))
+    near = np.minimum(stop - start, term.shape.e_folds / term.rate) * graded(16)
+    return nodes(np.concatenate([start + near, stop], axis=-1), 5)
+
+
+def _columns(term: Term, t: float) -> tuple[Array, Array, Array]:
+    offsets, entry, sizes = term.shape.entries(term.rate, t)
+    return offsets[:, None], entry[:, None], sizes[:, None]
+
+
+def marginal(term: Term) -> Piece:
+    """X at one point."""
+    return _piece(term, *term.shape.cells(term.rate))
+
+
+def innovations(term: Term, t: float) -> tuple[Piece, Piece]:
+    """U_t and V_t of BNS (16) and (17), and of §3.4."""
+    shape, rate = term.shape, term.rate
+    offsets, entry, sizes = _columns(term, t)
+    at_zero = np.maximum(t - entry[:, 0], 0)
+    pieces = []
+    for start, stop in ((at_zero, t), (0.0, at_zero)):
+        since, spans = _spell(term, start, stop)
+        pieces.append(_piece(term, shape.weight(rate, entry + since, offsets), sizes * spans))
+    u, v = pieces
+    if not shape.markov:
+        # The kernel also reweighs the noise that X₀ holds.
+        since, spans = _spell(term, 0.0, shape.e_folds / rate)
+        change = shape.weight(rate, entry + since + t, offsets)
+        change -= math.exp(-rate * t) * shape.weight(rate, entry + since, offsets)
+        u = _joined(u, _piece(term, change, sizes * spans))
+    return u, v
+
+
+def integral(term: Term, t: float) -> tuple[Piece, Piece]:
+    """∫₀ᵗX: the part of the noise that is in the set of X₀, and that of the noise that joins."""
+    shape, rate = term.shape, term.rate
+    offsets, entry, sizes = _columns(term, 0.0)
+    horizon = shape.e_folds / rate
+
+    def summed(start: Array, length: Any) -> Array:
+        """∫h over the ages from `start` on, for that long."""
+        if shape.markov:
+            return shape.weight(rate, start, offsets) * -np.expm1(-rate * length) / rate
+        length = np.minimum(length, horizon)
+        return sum(
+            2 * place * weight * length * shape.weight(rate, start + length * place**2, offsets)
+            for place, weight in zip(*gauss(20), strict=True)
+        )
+
+    since, spans = _spell(term, 0.0, horizon)
+    old = _piece(term, summed(entry + since, t), sizes * spans)
+    since, spans = _spell(term, 0.0, t)
+    return old, _piece(term, summed(entry, since), sizes * spans)
