@@ -20,6 +20,7 @@ from .estimate import Estimate, exponent_name, fit_curve
 from .finite_range import correction_terms, sampling_term
 from .jackknife import Jackknifed
 from .plan import PAIR, PROBE, Orders, Plan, Points, checked_orders, xi_parts
+from .plan import checked_range as checked_range
 from .scaling import Scaling, find_scaling, too_short
 from .slopes import slope_weights, within
 
