@@ -10,7 +10,7 @@ import sifield
 from sifield._files import PathLike
 from sifield._parameter import Parameter
 
-from .._validation.result import Table, plain, report
+from .._validation.text import Table, plain, report
 from .shapes import Candidate
 
 _LABELS = {"tau2": "τ(2)", "alpha": "α", "beta": "β"}
@@ -34,7 +34,7 @@ class Fit:
         The lags of the fit, in samples.
     valid_range : (int, int) or None
         The lags in samples over which the twin's c(1,1) is within `tolerance` of the record's.
-        They are compared out to 8 correlation lengths.
+        They are compared out to at least 8 correlation lengths.
     tolerance : float
     reason : str
         Why the fit is not `reliable`, or an empty string.
@@ -106,7 +106,10 @@ class Fit:
             for name, value in self.parameters.items()
         ]
         if isinstance(self.model, sifield.Multiscaling):
+            large = self.model.duration if self.record["dim"] == "t" else self.model.length
+            small = large / self.model.scale_ratio / self.record["step"]
             rows.insert(-1, ["scale ratio", f"{self.model.scale_ratio:.4g}", "", "", ""])
+            rows.insert(-1, ["small scale", f"{small:.3g}", "", "samples", ""])
         ranked = [
             [
                 candidate.title,

@@ -36,10 +36,9 @@ def small_scale(lags: np.ndarray, log_correlator: np.ndarray, tau2: float, large
     most = min(4 * lags[-1], large / 2)
     trials = _SMALLEST * 2.0 ** (np.arange(math.log2(most / _SMALLEST) * 32) / 32)
     ratios = lags / trials[:, None]
-    overlap = np.log(large / trials)[:, None] + np.where(
-        ratios < 1, 1 - ratios, -np.log(np.maximum(ratios, 1))
-    )
-    best = int(np.square(tau2 * overlap - log_correlator).sum(axis=1).argmin())
+    overlap = np.where(ratios < 1, 1 - ratios, -np.log(np.maximum(ratios, 1)))
+    # The level is left free, since the differences between short lags are far better known.
+    best = int(np.var(tau2 * overlap - log_correlator, axis=1).argmin())
     # Within the error of a variance, one sample is preferred: the twin then has the record's rate.
     return 1.0 if best == 0 or 0.8 < trials[best] < 1.25 else float(trials[best])
 

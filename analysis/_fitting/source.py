@@ -3,62 +3,54 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from sifield._errors import InputError
 
-from .. import _velocity
-from .._curves import Dim, Record, as_record
+from .._curves import Record, as_record
+from .._curves.record import Dim
+from .._velocity import dissipation
 
-QUANTITIES = ("dissipation", "velocity")
-
-_NEEDS_VISCOSITY = (
-    "give the kinematic viscosity in m²/s, such as viscosity=1.5e-5 (--viscosity 1.5e-5) for air"
+_BY_UNITS = {"m s-1": "velocity", "m/s": "velocity", "m2 s-3": "dissipation", "V": "voltage"}
+_IF_VELOCITY = (
+    "give its viscosity in m²/s, such as viscosity=1.5e-5 (--viscosity 1.5e-5), "
+    'or say quantity="velocity" (--quantity velocity)'
 )
 # Below this ratio of standard deviation to mean, a positive series of no stated kind is far more
 # likely to be a velocity: a dissipation has one near 1 or above.
-_STEADY = 0.3
+_STEADY = 0.5
 
 
 def dissipation_record(
-    data: Any, dim: Dim, viscosity: float | None, quantity: str | None
-) -> tuple[Record, bool]:
-    """The dissipation, and whether it is only a guess that the data was one."""
-    if quantity not in (None, *QUANTITIES):
+    data: Any,
+    dim: Dim,
+    viscosity: float | None,
+    speed: float | None,
+    quantity: str | None,
+    workers: int | None,
+) -> tuple[Record, dict[str, str]]:
+    """The dissipation with its direction, and what had to be assumed, by warning code."""
+    if quantity not in (None, "dissipation", "velocity"):
         raise InputError(f'quantity must be "dissipation" or "velocity", not {quantity!r}')
-    record = as_record(data, dim)
-    stated = _stated_quantity(record)
-    if quantity is None and stated == "voltage":
-        raise InputError(
-            f"the record is in {record.units or 'volts'}: calibrate it first, with "
-            "open_record(..., calibration=) or --kings-law, --polynomial or --calibration"
+    record, notes = as_record(data, dim), {}
+    name = None if record.labels is None else record.labels.name
+    stated = _BY_UNITS.get(record.units, record.attrs.get("quantity"))
+    stated = "dissipation" if name in ("dissipation", "log_dissipation") else stated
+    kind = quantity or (stated if stated in _BY_UNITS.values() else None)
+    if kind is None and viscosity is None:
+        notes["assumed-dissipation"] = (
+            f"the record was taken for a dissipation, as its units do not say. If it is a "
+            f"velocity, {_IF_VELOCITY}"
         )
-    kind = quantity or stated or (None if viscosity is None else "velocity")
-    if kind == "velocity":
+    elif kind != "dissipation":
+        eps = dissipation(data, viscosity=viscosity, speed=speed, dim=dim, workers=workers)
+        record = as_record(eps, dim)
         if viscosity is None:
-            raise InputError(
-                f"the record is a velocity: to find its dissipation, {_NEEDS_VISCOSITY}"
-            )
-        if record.labels is None:
-            raise InputError(
-                "a velocity needs its rate or spacing: open it with open_record(..., rate=), or "
-                'pass a DataArray with a coordinate "t" in s'
-            )
-        record = as_record(_velocity.dissipation(record.labels, viscosity=viscosity), dim)
-    elif record.labels is not None and record.labels.name == "log_dissipation":
-        raise InputError("the record holds ln ε: fit its exponential, numpy.exp(record)")
+            needed = "a calibration and the viscosity" if kind == "voltage" else "the viscosity"
+            notes["normalised"] = f"the twin is of ε/⟨ε⟩: its mean in m²/s³ needs {needed}"
     if record.direction is None:
         along = next((name for name in ("t", "time", "x") if record.sizes.get(name, 1) > 1), None)
         record = as_record(record, along)
-    return record, kind is None
-
-
-def _stated_quantity(record: Record) -> str | None:
-    by_units = {"m s-1": "velocity", "m/s": "velocity", "m2 s-3": "dissipation", "V": "voltage"}
-    stated = by_units.get(record.units, record.attrs.get("quantity"))
-    if isinstance(record.labels, xr.DataArray) and record.labels.name == "dissipation":
-        return "dissipation"
-    return stated if stated in (*QUANTITIES, "voltage") else None
+    return record, notes
 
 
 def refuse_velocity(log_second_moment: float) -> None:
@@ -67,5 +59,5 @@ def refuse_velocity(log_second_moment: float) -> None:
     if variation < _STEADY:
         raise InputError(
             f"the record varies by only {variation:.0%} of its mean, like a velocity. If it is "
-            f'one, {_NEEDS_VISCOSITY}; if not, say quantity="dissipation" (--quantity dissipation)'
+            f'one, {_IF_VELOCITY}; if not, say quantity="dissipation" (--quantity dissipation)'
         )

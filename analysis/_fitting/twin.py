@@ -11,7 +11,8 @@ import sifield
 from sifield._errors import InputError, positive
 from sifield._parameter import Parameter
 
-from .._curves import Dim, Record, Sums, TwoPoint, log_lags, scan
+from .._curves import Record, Sums, TwoPoint, log_lags, scan
+from .._curves.record import Dim
 from .._exponents import BLOCKS, Jackknifed, Plan, Survey
 from .._exponents.slopes import slope_weights, within
 from .result import Fit
@@ -20,8 +21,9 @@ from .shapes import FAMILIES, ORDERS, Candidate, Family, rank
 from .source import dissipation_record, refuse_velocity
 
 _PAIRS = [(order, order) for order in ORDERS.tolist()]
-# The twin is compared with the record out to this many correlation lengths.
+# The twin is compared with the record out to this many correlation lengths, at the least.
 _BEYOND = 8
+_EXTENT = {"t": "duration", "x": "length"}
 _POOR_FIT, _EXTRA_VARIANCE = 0.001, 1.25
 
 
@@ -29,6 +31,7 @@ def fit(
     data: Any,
     *,
     viscosity: float | None = None,
+    speed: float | None = None,
     quantity: Literal["dissipation", "velocity"] | None = None,
     dim: Dim = None,
     fit_range: tuple[int, int] | None = None,
@@ -45,9 +48,11 @@ def fit(
     Parameters
     ----------
     data : DataArray, Dataset or array
-        A dissipation, or a velocity in m/s. It may be on disk or a Dask array, with NaN in gaps.
+        A dissipation, or a velocity. It may be on disk or a Dask array, with NaN in its gaps.
     viscosity : float, optional
-        In m²/s. A velocity needs it, for the surrogate dissipation.
+        In m²/s, for the surrogate dissipation of a velocity. Without it the twin has a mean of 1.
+    speed : float, optional
+        The speed in m/s that turns time into length. By default, the mean of a velocity.
     quantity : {"dissipation", "velocity"}, optional
         By default, what the record's units say; without units, a velocity if `viscosity` is given.
     dim : str or int, optional
@@ -84,90 +89,111 @@ def fit(
     if correlator not in ("power-law", "measured"):
         raise InputError(f'correlator must be "power-law" or "measured", not {correlator!r}')
     tolerance = positive("tolerance", tolerance)
-    record, guessed = dissipation_record(data, dim, viscosity, quantity)
-    plan = Plan(record, tau=_PAIRS, fit_range=fit_range)
-    across = _across(record)
-    own = [TwoPoint([(1, 1), (1, 0)], [0]), *([across] if across else [])]
-    results = scan(record, [*plan.measures, *own], blocks=BLOCKS, workers=workers)
-    survey, (one_point, *sideways) = Survey(plan, results[: -len(own)]), results[-len(own) :]
-    at_zero = Jackknifed.log_curve(survey.regrouped(one_point))
-    if guessed:
-        refuse_velocity(float(at_zero.value[0]))
+    speed = None if speed is None else positive("speed", speed)
+    record, notes = dissipation_record(data, dim, viscosity, speed, quantity, workers)
+    survey, one_point, across = _measure(record, fit_range, workers)
+    if "assumed-dissipation" in notes:
+        refuse_velocity(float(one_point.log_curve()[0, 0]))
 
-    lags, curve = survey.lags, survey.correlator((1.0, 1.0))
     first, last = survey.fit_range("tau")
-    used = within(lags, first, last) & curve.finite
-    estimates = [survey.tau(*pair) for pair in _PAIRS]
+    reason = survey.tau(0.5, 0.5).reason
+    curve = survey.correlator((1.0, 1.0))
+    used = within(survey.lags, first, last) & curve.finite
     exponents = _slopes(survey, used)
-    reason = estimates[_PAIRS.index((0.5, 0.5))].reason
     candidates = rank(exponents, families)
     best = candidates[0]
-    large = large_scale(lags, curve, used, exponents, best)
+    large = large_scale(survey.lags, curve, used, exponents, best)
     if not 2 < large.value < 1000 * record.length:
         raise InputError(
             f"no twin fits: a power law over lags {first} to {last} would reach c = 1 at "
             f"{large.value:.3g} samples. Detrend the record, or choose another fit_range"
         )
 
-    shown = curve.finite & (lags <= max(_BEYOND * large.value, last))
-    log_correlator = np.r_[at_zero.value, curve.value[shown]]
-    errors = np.nan_to_num(np.r_[at_zero.stderr, curve.stderr[shown]], nan=1.0)
-    lags, used = np.r_[0, lags[shown]], np.r_[False, used[shown]]
-    near = lags <= 2 * first
-    small = small_scale(lags[near], log_correlator[near], best.tau2, large.value)
-
     axis = "x" if record.dim in ("x", "y", "z") else "t"
-    step, mean = record.step(), _mean(survey.regrouped(one_point))
-    extents = _extents(record, axis, large, best, across, sideways, (first / large.value))
-    settings: dict[str, Any] = {name: extent.value for name, extent in extents.items()}
-    settings.update(basis=best.basis, mean=mean.value)
-    measured = np.exp(log_correlator)
+    curves = _curves(record, survey, one_point, exponents, max(_BEYOND * large.value, last))
+    speed = speed or record.attrs.get("mean_speed")
+    extents = _extents(record, axis, large, across, best.tau2, first, speed)
+    parameters = best.parameters | extents | {"mean": _mean(one_point)}
+    settings: dict[str, Any] = {name: parameters[name].value for name in (*extents, "mean")}
+    lags, measured = curves["lag"].values, curves["record"].values
+    separations = lags * record.step()
     model: sifield.SIField
     if correlator == "power-law":
-        model = sifield.multiscaling(best.tau2, scale_ratio=large.value / small, **settings)
+        near = lags <= 2 * first
+        small = small_scale(lags[near], np.log(measured[near]), best.tau2, large.value)
+        ratio = large.value / small
+        model = sifield.multiscaling(best.tau2, best.basis, scale_ratio=ratio, **settings)
     else:
-        del settings[_EXTENT[axis]]
-        settings.update(dim=axis, stderr=errors * measured, tolerance=math.inf, step=step)
-        model = sifield.from_correlator(lags * step, measured, **settings)
+        # Left free, the end would follow the noise of the last lags far beyond them.
+        settings[_EXTENT[axis]] = separations[-1]
+        settings.update(dim=axis, stderr=curves["stderr"].values, step=record.step())
+        settings.update(basis=best.basis, tolerance=math.inf)
+        model = sifield.from_correlator(separations, measured, **settings)
 
-    separations: dict[str, Any] = {f"d{axis}": lags * step}
-    twin = model.two_point(**separations)
-    curves = xr.Dataset(
+    twin = model.two_point(dx=separations) if axis == "x" else model.two_point(dt=separations)
+    fitted = within(lags, first, last)
+    if reason:
+        parameters = {name: replace(value, reason=reason) for name, value in parameters.items()}
+    about = {
+        "dim": axis,
+        "step": record.step(),
+        "step_units": record.step_units(),
+        "units": record.units,
+        "samples": int(one_point.samples.sum()),
+        "zeros": one_point.zeros,
+    }
+    notes |= _shortfalls(reason, best, about, measured[0] / twin[0])
+    return Fit(
+        model=model,
+        candidates=tuple(candidates),
+        parameters=parameters,
+        fit_range=(first, last),
+        valid_range=agreeing_range(lags[1:], twin[1:] / measured[1:] - 1, tolerance, fitted[1:]),
+        tolerance=tolerance,
+        reason=reason,
+        curves=curves.assign(twin=("lag", twin)),
+        warnings=[{"code": code, "message": message} for code, message in notes.items()],
+        record=about,
+    )
+
+
+def _measure(
+    record: Record, fit_range: Any, workers: int | None
+) -> tuple[Survey, Sums, tuple[np.ndarray, np.ndarray] | None]:
+    """One pass: the correlators, the one-point sums, and in a plane the lags and ln c across."""
+    plan = Plan(record, tau=_PAIRS, fit_range=fit_range)
+    own = [TwoPoint([(1, 1), (1, 0)], [0])]
+    other = {"t": "x", "x": "t"}.get(record.dim, "")
+    if (size := record.sizes.get(other, 1)) >= 64:
+        own.append(TwoPoint([(1, 1)], log_lags(1, min(size // 4, 1024), 2), other))
+    results = scan(record, [*plan.measures, *own], blocks=BLOCKS, workers=workers)
+    survey = Survey(plan, results[: -len(own)])
+    across = (own[1].lags, results[-1].log_curve()[0]) if len(own) > 1 else None
+    return survey, survey.regrouped(results[-len(own)]), across
+
+
+def _curves(
+    record: Record, survey: Survey, one_point: Sums, exponents: Jackknifed, reach: float
+) -> xr.Dataset:
+    """c(1,1) from lag 0 to `reach`, or further while it is clearly above 1; and the exponents."""
+    curve, at_zero = survey.correlator((1.0, 1.0)), Jackknifed.log_curve(one_point)
+    faded = survey.lags[np.argmax(np.r_[~(curve.value > 2 * curve.stderr)[:-1], True])]
+    shown = curve.finite & (survey.lags <= max(reach, 2 * faded))
+    lags, values = np.r_[0, survey.lags[shown]], np.exp(np.r_[at_zero.value, curve.value[shown]])
+    errors = np.nan_to_num(np.r_[at_zero.stderr, curve.stderr[shown]], nan=1.0, posinf=1.0)
+    return xr.Dataset(
         {
-            "record": ("lag", measured),
-            "stderr": ("lag", errors * measured),
-            "twin": ("lag", twin),
-            "fitted": ("lag", used),
+            "record": ("lag", values),
+            "stderr": ("lag", errors * values),
             "tau": ("order", exponents.value - exponents.bias),
             "tau_stderr": ("order", exponents.stderr),
         },
         {
             "lag": lags,
-            "separation": ("lag", lags * step, {"units": record.step_units()}),
+            "separation": ("lag", lags * record.step(), {"units": record.step_units()}),
             "order": ORDERS,
         },
     )
-    parameters = best.parameters | extents
-    if reason:
-        parameters = {name: replace(value, reason=reason) for name, value in parameters.items()}
-    samples = int(one_point.samples.sum())
-    about = {"dim": axis, "step": step, "samples": samples, "zeros": one_point.zeros}
-    about |= {"step_units": record.step_units(), "units": record.units}
-    return Fit(
-        model=model,
-        candidates=tuple(candidates),
-        parameters=parameters | {"mean": mean},
-        fit_range=(first, last),
-        valid_range=agreeing_range(lags[1:], twin[1:] / measured[1:] - 1, tolerance, used[1:]),
-        tolerance=tolerance,
-        reason=reason,
-        curves=curves,
-        warnings=_warnings(reason, candidates, about, measured[0] / twin[0]),
-        record=about,
-    )
-
-
-_EXTENT = {"t": "duration", "x": "length"}
 
 
 def _families(name: Any) -> tuple[Family, ...]:
@@ -183,7 +209,8 @@ def _slopes(survey: Survey, used: np.ndarray) -> Jackknifed:
     weights = -slope_weights(survey.lags, used)
     slopes = [survey.correlator(pair).dot(weights) for pair in _PAIRS]
     names = ("value", "replicates", "bias", "concentration", "share")
-    joint = Jackknifed(*(np.stack([getattr(s, name) for s in slopes], axis=-1) for name in names))
+    parts: list[Any] = [np.stack([getattr(s, name) for s in slopes], axis=-1) for name in names]
+    joint = Jackknifed(*parts)
     if joint.blocks < 4 or not np.isfinite(joint.replicates).all():
         raise InputError(
             "the record is too short to fit: it does not hold four independent stretches. "
@@ -205,26 +232,16 @@ def _mean(one_point: Sums) -> Parameter:
     return Parameter.lognormal(value, value * float(mean.stderr))
 
 
-def _across(record: Record) -> TwoPoint | None:
-    """For a plane in t and x, the correlator along the dimension that is not fitted."""
-    other = {"t": "x", "x": "t"}.get(record.dim, "")
-    size = record.sizes.get(other, 1)
-    return TwoPoint([(1, 1)], log_lags(1, min(size // 4, 1024), 2), other) if size >= 64 else None
-
-
 def _extents(
     record: Record,
     axis: str,
     large: Parameter,
-    best: Candidate,
-    across: TwoPoint | None,
-    sideways: list[Sums],
-    start: float,
+    across: tuple[np.ndarray, np.ndarray] | None,
+    tau2: float,
+    first: int,
+    speed: float | None,
 ) -> dict[str, Parameter]:
-    """The correlation time in s and length in m, as far as the record gives them.
-
-    `start` is the first lag of the fit over the correlation length.
-    """
+    """The correlation time in s and length in m, as far as the record gives them."""
 
     def times(factor: float) -> Parameter:
         return Parameter.lognormal(large.value * factor, large.stderr * factor)
@@ -232,23 +249,21 @@ def _extents(
     extents = {_EXTENT[axis]: times(record.step())}
     other = "x" if axis == "t" else "t"
     if across is not None:
-        # Where the correlator is at the level of the fit range, the same power law must hold.
-        log_correlator = sideways[0].log_curve()[0]
-        folds = log_correlator / best.tau2
-        used = (folds > 1) & (folds < max(-math.log(start), 2))
+        # Where the correlator is as high as in the fit range, the same power law must hold.
+        lags, folds = across[0], across[1] / tau2
+        used = (folds > 1) & (folds < max(math.log(large.value / first), 2))
         if used.any():
-            samples = np.exp(np.mean(np.log(across.lags[used]) + folds[used]))
+            samples = np.exp(np.mean(np.log(lags[used]) + folds[used]))
             extents[_EXTENT[other]] = times(samples / large.value * record.step(other))
-    elif axis == "t" and record.attrs.get("mean_speed", 0) > 0:
-        extents["length"] = times(record.step() * record.attrs["mean_speed"])
+    elif speed:
+        extents[_EXTENT[other]] = times(record.step() * (speed if axis == "t" else 1 / speed))
     return extents
 
 
-def _warnings(
-    reason: str, candidates: list[Candidate], about: dict[str, Any], extra_variance: float
-) -> list[dict[str, str]]:
+def _shortfalls(
+    reason: str, best: Candidate, about: dict[str, Any], extra_variance: float
+) -> dict[str, str]:
     found = {"unreliable": reason} if reason else {}
-    best = candidates[0]
     if best.p_value < _POOR_FIT:
         found["poor-fit"] = (
             f"the record departs from the {best.title} shape by more than its noise "
@@ -266,4 +281,4 @@ def _warnings(
             f"{about['zeros'] / about['samples']:.0%} of the samples are exactly zero, and the "
             "twin has none. If coarse quantisation made them, the fitted shape is biased"
         )
-    return [{"code": code, "message": message} for code, message in found.items()]
+    return found

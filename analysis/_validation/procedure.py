@@ -7,6 +7,7 @@ with the closed forms, so a fault that the data shares with the simulator is sti
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -86,7 +87,7 @@ class Procedure:
     def simulate(self, fields: int, seed: int, workers: int | None = None) -> list[Moments]:
         """The moments (field, …) that each probe finds in so many true fields."""
         grid = self.small
-        sizes = {f"n{dim}": size for dim, size in grid.sizes.items()}
+        sizes: dict[str, Any] = {f"n{dim}": size for dim, size in grid.sizes.items()}
         batch = max(1, 2 * _USUAL_POINTS // grid.points)
         starts = range(0, fields, batch)
         probes = [replace(probe, may_be_constant=True) for probe in self.probes]
@@ -221,15 +222,14 @@ def _stand_in(grid: Grid, geometry: Geometry) -> Grid:
     def is_enough(small: Grid) -> bool:
         return small.points >= _FEWEST_POINTS and geometry.lengths(small) >= _LENGTHS
 
-    plane = len(grid.sizes) == 2
-    lengths = 2.0 if plane else 8.0
+    lengths = 2.0 if len(grid.sizes) == 2 else 8.0
     while part(lengths).points > _MOST_POINTS:
         lengths /= 2
     while not is_enough(small := part(lengths)):
         larger = part(2 * lengths)
         if larger == small and small.sizes == grid.sizes:
             break
-        if larger.points > _USUAL_POINTS * (1 if plane else 4):
+        if larger.points > _USUAL_POINTS:
             return small
         lengths *= 2
     while not is_enough(small) and small.members < grid.members:

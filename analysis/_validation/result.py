@@ -1,6 +1,5 @@
 """The verdict of a validation, with its checks."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ import sifield
 from sifield._files import PathLike
 
 from .._exponents import Estimate
+from .text import Table, percent, plain, report
 
 #: What each check tests, in the order of the table.
 DESCRIPTIONS = {
@@ -90,18 +90,6 @@ class Exponent(NamedTuple):
 
     estimate: Estimate
     expected: float
-
-
-class Table(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-
-    def __str__(self) -> str:
-        lines = [self.header, *self.rows] if any(self.header) else self.rows
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        text = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-        return "\n  ".join([self.title, *text])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -224,17 +212,3 @@ class Validation:
 
     def __repr__(self) -> str:
         return report(self.verdict, self.tables(), self.warnings)
-
-
-def report(verdict: str, tables: list[Table], warnings: list[dict[str, str]]) -> str:
-    notes = [f"Warning: {warning['message']}" for warning in warnings]
-    return "\n\n".join([verdict, *map(str, tables), *notes])
-
-
-def plain(value: Any) -> Any:
-    """A NumPy number as a Python one, or None if it is not finite."""
-    return np.asarray(value).item() if math.isfinite(value) else None
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.2g}%" if share < 0.995 else f"{100 * min(share, 99):.0f}%"

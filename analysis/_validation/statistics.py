@@ -164,29 +164,21 @@ class Statistics:
                     self._log_variance(p) / p**2,
                 ),
             )
-        self.curves += [
-            Statistic(
-                "increments",
-                f"D({low}){along}",
-                lags,
-                probe,
-                _increments,
-                every,
-                2 * self._log_variance(p / 2),
-                logarithmic=False,
-            ),
+        for order, first in ((p / 2, 0), (p, 3)):
+            self._add_increments("increments", order, along, lags, probe, every, first)
+        self.curves.append(
             Statistic(
                 "shape",
                 f"D({high})/D({low}){along}",
                 lags,
                 probe,
-                lambda logs: _increments(logs[..., 3:, :]) / _increments(logs),
+                lambda logs: _increments(logs, 3) / _increments(logs, 0),
                 every,
                 # Without a weight the ratio is the same for a set of any shape.
                 0.0 if self._model.weight is None else 8.0,
                 logarithmic=False,
-            ),
-        ]
+            )
+        )
         correlators = [(p, 3, [1, 2])] + [(1.0, 7, [4, 5])] * second_order
         for order, joint, singles in correlators:
             self.curves.append(
@@ -206,18 +198,30 @@ class Statistics:
         offsets = {"t": np.r_[lags, lags], "x": np.r_[lags, -lags]}
         probe = self._pair_probe([(p / 2, p / 2), (p, 0), (0, p)], offsets)
         for sign, columns in zip(("", "−"), np.arange(2 * lags.size).reshape(2, -1), strict=True):
-            self.curves.append(
-                Statistic(
-                    "mixed",
-                    f"D({_fraction(p / 2)}) along x = {sign}t",
-                    lags,
-                    probe,
-                    _increments_at(columns),
-                    columns,
-                    2 * self._log_variance(p / 2),
-                    logarithmic=False,
-                )
+            self._add_increments("mixed", p / 2, f" along x = {sign}t", lags, probe, columns, 0)
+
+    def _add_increments(
+        self,
+        check: str,
+        order: float,
+        along: str,
+        lags: np.ndarray,
+        probe: Probe,
+        columns: np.ndarray,
+        first: int,
+    ) -> None:
+        self.curves.append(
+            Statistic(
+                check,
+                f"D({_fraction(order)}){along}",
+                lags,
+                probe,
+                lambda logs: _increments(logs, first)[..., columns],
+                columns,
+                2 * self._log_variance(order),
+                logarithmic=False,
             )
+        )
 
     def _add_triples(self, dim: str, lags: np.ndarray) -> None:
         # The three orders add up to less than the 2p that is known to exist.
@@ -260,13 +264,12 @@ def _power_below(value: int) -> int:
     return 2 ** int(math.log2(value))
 
 
-def _increments(logs: np.ndarray) -> np.ndarray:
-    """D(p) = −ln(⟨εᵖε′ᵖ⟩ / √(⟨ε²ᵖ⟩⟨ε′²ᵖ⟩)): for a lognormal field, p²⟨(ln ε − ln ε′)²⟩/2."""
-    return (logs[..., 1, :] + logs[..., 2, :]) / 2 - logs[..., 0, :]
+def _increments(logs: np.ndarray, first: int) -> np.ndarray:
+    """D(p) = −ln(⟨εᵖε′ᵖ⟩ / √(⟨ε²ᵖ⟩⟨ε′²ᵖ⟩)), from those three moments in rows from `first`.
 
-
-def _increments_at(columns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    return lambda logs: _increments(logs)[..., columns]
+    For a lognormal field it is p²⟨(ln ε − ln ε′)²⟩/2.
+    """
+    return (logs[..., first + 1, :] + logs[..., first + 2, :]) / 2 - logs[..., first, :]
 
 
 def _correlator(joint: int, singles: list[int]) -> Callable[[np.ndarray], np.ndarray]:

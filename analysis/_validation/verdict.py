@@ -4,7 +4,7 @@ import math
 import os
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,17 @@ from .._curves import Measure, Record, Tile, as_record, scan
 from .._exponents import BLOCKS, Plan, Survey
 from .grid import Grid, grid_of, has_step, on_model_axes
 from .procedure import Comparison, Outcome, Procedure
-from .result import DESCRIPTIONS, Check, Exponent, Validation, percent
+from .result import DESCRIPTIONS, Check, Exponent, Validation
+from .text import percent
 
-_EXPONENTS = (("tau", (1, 1)), ("tau", (1, 2)), ("xi", (1, 1, 1)), ("mu", (2,)), ("mu", (3,)))
+_Name = tuple[str, tuple[int, ...]]
+_EXPONENTS: tuple[_Name, ...] = (
+    ("tau", (1, 1)),
+    ("tau", (1, 2)),
+    ("xi", (1, 1, 1)),
+    ("mu", (2,)),
+    ("mu", (3,)),
+)
 # The limit of the test lies near 4 standard deviations; 2 more are passed 98 times in 100.
 _SURELY_SEEN = 6.0
 _FEW_LENGTHS, _BLUNT = 50, 0.15
@@ -86,6 +94,13 @@ def validate(
     seed = None if rng is None else resolve_seed(rng)
     record = on_model_axes(field)
     model = _model_of(field, record, model)
+    if record.attrs.get("quantity") in ("velocity", "voltage") or record.units == "m s-1":
+        raise InputError(
+            "the record is a velocity or a voltage, and the model is of a dissipation: pass it "
+            "through analysis.dissipation first, or use sifield fit or sifield analyse"
+        )
+    if record.labels is not None and record.labels.name == "log_dissipation" and log is not False:
+        record, log = as_record(record.labels.rename("dissipation")), True
     grid = grid_of(record, model, dx, dt)
     stated = record.attrs.get("covariance_error", 0.0)
     stated = stated if covariance_error is None else covariance_error
@@ -94,7 +109,7 @@ def validate(
 
     plan, wanted = _plan_exponents(record, model, grid)
     measures: list[Any] = [*procedure.probes, *(plan.measures if plan else ())]
-    if log or (log is None and getattr(record.labels, "name", None) == "log_dissipation"):
+    if log:
         measures = [_OfLogarithm(measure) for measure in measures]
     results = scan(plan.record if plan else record, measures, blocks=BLOCKS, workers=workers)
     measured, sums = results[: len(procedure.probes)], results[len(procedure.probes) :]
@@ -146,8 +161,7 @@ class _OfLogarithm:
 
     def measure(self, tile: Tile) -> Any:
         with np.errstate(over="ignore", under="ignore"):
-            np.exp(tile.values, out=tile.values)
-        return self.inner.measure(tile)
+            return self.inner.measure(replace(tile, view=np.exp(tile.view)))
 
     def combine(self, parts: Sequence[Any]) -> Any:
         return self.inner.combine(parts)
@@ -177,7 +191,7 @@ def _model_of(field: Any, record: Record, model: Any) -> sifield.SIField:
 
 def _plan_exponents(
     record: Record, model: sifield.SIField, grid: Grid
-) -> tuple[Plan | None, dict[tuple[str, tuple[int, ...]], float]]:
+) -> tuple[Plan | None, dict[_Name, float]]:
     """The sums for those of τ, ξ and μ that exist, over the model's scaling range."""
     if not isinstance(model, sifield.Multiscaling):
         return None, {}
@@ -205,9 +219,7 @@ def _plan_exponents(
     return Plan(along, tau=tau, xi=xi, mu=[n for (n,) in mu], fit_range=ranges[dim]), wanted
 
 
-def _exponents(
-    survey: Survey, wanted: dict[tuple[str, tuple[int, ...]], float]
-) -> dict[str, Exponent]:
+def _exponents(survey: Survey, wanted: dict[_Name, float]) -> dict[str, Exponent]:
     exponents = {}
     for (kind, orders), expected in wanted.items():
         try:

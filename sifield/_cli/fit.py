@@ -14,6 +14,7 @@ from .validate import figure_option, open_files, print_result, workers_option
 @click.command()
 @click.option("-o", "--output", metavar="FILE", help="Save the twin as model JSON.")
 @click.option("--viscosity", type=float, help="Kinematic viscosity in m²/s, for a velocity.")
+@click.option("--speed", type=float, help="Speed of the flow in m/s.  [default: the mean velocity]")
 @click.option(
     "--quantity",
     type=click.Choice(["dissipation", "velocity"]),

@@ -83,7 +83,7 @@ def open_files(
 
     chunks = "auto" if lazy else None
     path = Path(files[0])
-    if len(files) == 1 and path.suffix.lower() in (".nc", ".zarr") and not reading:
+    if len(files) == 1 and path.suffix.lower() in (".nc", ".zarr") and not any(reading.values()):
         field = sifield.open_field(path, chunks=chunks) if not set("*?[") & {*files[0]} else None
         if field is not None and ("sifield_model" in field.attrs or path.is_dir()):
             return field
@@ -92,7 +92,8 @@ def open_files(
     except InputError as error:
         if needs_rate or "rate is missing" not in str(error):
             raise
-    record = sifield.analysis.open_record(files, chunks=chunks, **reading | {"rate": 1.0})
+    # With no time axis of its own, the record is taken to be on the model's default step.
+    record = sifield.analysis.open_record(files, chunks=chunks, rate=1.0, **reading)
     del record.attrs["rate"]
     return record.drop_vars("t")
 
