@@ -14,7 +14,7 @@ from sifield._errors import InputError
 from .._curves import Coarse, as_record, scan
 from .._exponents import BLOCKS as FINE_BLOCKS
 from .._exponents import Estimate, Jackknifed, Plan, Survey, survey
-from .._exponents.survey import checked_range
+from .._exponents.plan import checked_range
 from .._velocity.cleaning import run_steps
 from .._velocity.derivative import surrogate
 from .._velocity.faults import fault_counts, read_faults
@@ -97,7 +97,12 @@ def analyse(
     viscosity = checked_viscosity(viscosity)
     raw.advection(1, 0, speed)  # Refuses a bad speed before any reading.
     cleaning: dict[str, Any] = {"despike": despike, "detrend": detrend, "lowpass": lowpass}
-    settings = {"dim": raw.dim, "viscosity": viscosity, "speed": speed, "rotate": rotate}
+    settings: dict[str, Any] = {
+        "dim": raw.dim,
+        "viscosity": viscosity,
+        "speed": speed,
+        "rotate": rotate,
+    }
     settings |= cleaning | {"fit_range": fit_range, "inertial_range": inertial_range}
     prepared, done = run_steps(whole, rotate=rotate, workers=workers, **cleaning)
     report = Report({}, {}, {}, notices, steps + done, {}, settings)
@@ -123,9 +128,11 @@ def _of_velocity(report: Report, raw: Series, series: Series, workers: int | Non
         counts = scan(raw.record, [fault_counts(as_read)], blocks=BLOCKS, workers=workers)
     flow = Flow(spectrum, settings["viscosity"], settings["speed"])
     scales = flow.scales()
+    cleaned = {"despiked": settings["despike"], "filtered": settings["lowpass"] is not None}
     notices = [
+        *report.warnings,
         *gap_notices(raw, as_read.totals),
-        *fault_notices(as_read, read_faults(as_read, *counts), settings["despike"]),
+        *fault_notices(as_read, read_faults(as_read, *counts), **cleaned),
         *_missing_knowledge(flow, scales),
         *flow_notices(flow),
     ]
@@ -141,7 +148,7 @@ def _of_velocity(report: Report, raw: Series, series: Series, workers: int | Non
         "spectrum": spectrum.to_dataset(),
         "structure_functions": structure,
         "increment_pdf": pdf_dataset(profile, lags, pdfs),
-        "zeta": zeta_dataset(profile, _ORDERS, found, workers),
+        "zeta": zeta_dataset(profile, _ORDERS, found, workers, _zeta_doubt(flow, notices)),
     }
     intensity = None if flow.advection is None else profile.totals.std / abs(flow.advection)
     return replace(
@@ -149,7 +156,7 @@ def _of_velocity(report: Report, raw: Series, series: Series, workers: int | Non
         record=_description(raw, as_read.totals),
         scales=scales,
         exponents=_exponents(found),
-        warnings=report.warnings + notices,
+        warnings=notices,
         curves=curves,
         speed=None if flow.advection is None else abs(flow.advection),
         intensity=intensity if series.calibrated else None,
@@ -186,6 +193,16 @@ def _of_dissipation(report: Report, series: Series, workers: int | None) -> Repo
         steps=[*report.steps, step],
         curves=_overview(series, totals),
     )
+
+
+def _zeta_doubt(flow: Flow, notices: list[Notice]) -> str:
+    """Of the faults, only those that reach the inertial range."""
+    for notice in notices:
+        if notice.code in ("spikes", "saturation", "suspect-type"):
+            return f"see the warning {notice.code}"
+    if flow.inertial_noise > 0.05:
+        return "noise reaches into the inertial range: choose longer lags with --inertial-range"
+    return ""
 
 
 def _exponents(found: Survey) -> dict[str, Estimate]:
@@ -236,15 +253,11 @@ def _with_doubts(report: Report) -> Report:
     if "zeta" in curves:
         table = curves["zeta"] = curves["zeta"].copy(deep=True)
         table["predicted_reliable"] &= not reason("", "exponents")
-        # Only what distorts the samples themselves reaches the inertial range.
-        faults = [n.code for n in report.warnings if n.code in ("spikes", "saturation")]
-        for name in ("zeta", "ess") if faults else ():
-            own = table[f"{name}_reason"].values
-            table[f"{name}_reason"] = ("order", [x or f"see the warning {faults[0]}" for x in own])
-            table[f"{name}_reliable"] &= False
     warnings = list(report.warnings)
     if own := report.exponents["tau(1,1)"].reason:
-        warnings.append(Notice("no-scaling", f"τ(1,1) is not reliable: {own}.", ("exponents",)))
+        warnings.append(
+            Notice("unreliable-exponents", f"τ(1,1) is not reliable: {own}.", ("exponents",))
+        )
     return replace(report, scales=scales, exponents=exponents, curves=curves, warnings=warnings)
 
 

@@ -1,6 +1,8 @@
 """A report's numbers as tables of text, for the console and the page alike."""
 
 import math
+from collections.abc import Sequence
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from .._exponents.estimate import decimals
@@ -31,7 +33,7 @@ _MOST_FILES = 6
 class Table(NamedTuple):
     title: str
     header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
 
 
 def unit_text(units: str) -> str:
@@ -65,9 +67,9 @@ def tables(document: dict[str, Any]) -> list[Table]:
         Table("Record", ("", ""), _record(document)),
         Table(f"Flow, with ε from {best}" if best else "Flow", (*header, "Units"), flow),
         Table("Exponents of the dissipation", (*header, "Lags"), exponents),
-        Table("Warnings", ("", ""), [(w["code"], w["message"]) for w in document["warnings"]]),
         Table("Estimates of ⟨ε⟩", (*header, "Units"), estimates),
         *_zeta(document["zeta"], marks),
+        Table("Warnings", ("", ""), [(w["code"], w["message"]) for w in document["warnings"]]),
         Table("Not reliable", ("", ""), [(f"[{i}]", why) for why, i in marks.numbers.items()]),
         Table("Steps taken", ("",), [(step,) for step in document["steps"]]),
     ]
@@ -89,12 +91,12 @@ class _Marks:
 
 def _record(document: dict[str, Any]) -> list[tuple[str, ...]]:
     record, flow, settings = document["record"], document["flow"], document["settings"]
-    units, files = unit_text(record["units"]), record["files"]
+    units, files = unit_text(record["units"]), [PurePath(f).name for f in record["files"]]
     if len(files) > _MOST_FILES:
         files = [*files[: _MOST_FILES - 1], f"and {len(files) - _MOST_FILES + 1} more"]
     samples = f"{record['samples']:,}"
     if len(record["shape"]) > 1:
-        samples += " (" + " × ".join(f"{n:,} in {dim}" for dim, n in record["shape"].items()) + ")"
+        samples += " (" + ", ".join(f"{dim}: {n:,}" for dim, n in record["shape"].items()) + ")"
     rows = {
         "Files": ", ".join(files),
         "Columns": ", ".join(dict.fromkeys(record["columns"])),

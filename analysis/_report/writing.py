@@ -27,7 +27,7 @@ _STYLE: dict[Any, Any] = {"font.size": 9, "pdf.fonttype": 42, "text.usetex": Fal
 
 def write_all(report: Report, folder: Path, command: str) -> None:
     curves = report.curves | {file_stem(name): e.curve for name, e in report.exponents.items()}
-    document = report.to_dict() | {"command": command}
+    document: dict[str, Any] = report.to_dict() | {"command": command}
     _write_csv(folder / "summary.csv", _summary(document))
     for name, curve in curves.items():
         frame = curve.to_dataframe().reset_index()

@@ -64,7 +64,7 @@ def dissipation(
     if viscosity is not None:
         viscosity = positive("viscosity", viscosity)
         require_velocity(series, "or pass viscosity=None for ε/⟨ε⟩")
-    measures = [Moments(), Increments([2], [1])]
+    measures: list[Any] = [Moments(), Increments([2], [1])]
     totals, steps = scan(series.record, measures, blocks=1, workers=workers, description="Reading")
     square = float(steps.curve()[0, 0])
     if not square > 0:

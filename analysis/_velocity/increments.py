@@ -15,8 +15,8 @@ from .._exponents import Jackknifed
 from .kernels import add_histogram
 from .profile import Profile, measure_profile
 from .series import as_velocity
-from .welch import add_by_block
 from .totals import BLOCKS
+from .welch import add_by_block
 
 # Bin centres in r.m.s. increments. One more bin at each end takes in the rest.
 _WIDTH = 0.25

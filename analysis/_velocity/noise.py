@@ -7,8 +7,8 @@ from scipy.special import gammainccinv
 
 from .welch import Spectrum
 
-# Aliasing flattens a −5/3 spectrum to a slope of −0.85 in the last octave. Noise is flatter.
-_FLAT = -0.5
+# Aliasing flattens a −5/3 spectrum to a slope of −0.9 in the last octave. Noise is flatter.
+_FLAT = -0.65
 _NEIGHBOURS = 65
 
 
@@ -17,6 +17,8 @@ class Noise(NamedTuple):
 
     floor_share: float
     onset: float
+    #: The density of the floor.
+    level: float
     line_share: float
     strongest_line: float
 
@@ -45,29 +47,44 @@ def find_noise(spectrum: Spectrum) -> Noise:
     )
 
 
-def _floor(frequency: np.ndarray, density: np.ndarray, gain: np.ndarray) -> tuple[float, float]:
+def _floor(
+    frequency: np.ndarray, density: np.ndarray, gain: np.ndarray
+) -> tuple[float, float, float]:
     # Thirds of an octave, stopping short of the last bins, where any spectrum is level.
     edges = 0.5 * 2.0 ** (np.arange(-60, 1) / 3) * 0.95
     bins = np.unique(frequency.searchsorted(edges))
     bins = bins[bins >= 2]
     if len(bins) < 6:
-        return 0.0, 0.5
+        return 0.0, 0.5, 0.0
     levels = np.add.reduceat(density, bins)[:-1] / np.diff(bins)
-    levels[-1] = density[bins[-2] : bins[-1]].mean()
     centres = (frequency[bins[:-1]] + frequency[bins[1:] - 1]) / 2
     with np.errstate(all="ignore"):
         slopes = np.log(levels[3:] / levels[:-3]) / np.log(centres[3:] / centres[:-3])
     # The plateau of the large eddies is flat too, but it is high, and its bands hold few bins.
     flat = (slopes > _FLAT) & (levels[:-3] < levels.max() / 30) & (bins[:-4] >= 16)
     flat &= centres[:-3] > 0.5 / 64
-    if not flat.any():
-        return 0.0, 0.5
-    # The highest flat stretch, which an anti-aliasing filter may follow.
-    stop = len(flat) - int(flat[::-1].argmax())
-    start = stop - int(np.append(flat[:stop][::-1], False).argmin())
-    floor = levels[start : stop + 3].min()
-    quietest = start + int(levels[start : stop + 3].argmin())
+    if flat.any():
+        # The highest flat stretch, which an anti-aliasing filter may follow.
+        stop = len(flat) - int(flat[::-1].argmax())
+        start = stop - int(np.append(flat[:stop][::-1], False).argmin())
+        quietest = start + int(levels[start : stop + 3].argmin())
+    elif _levels_off(frequency, density, slopes[bins[:-4] >= 16].min(initial=0)):
+        quietest = len(levels) - 1
+    else:
+        return 0.0, 0.5, 0.0
+    floor = levels[quietest]
     loud = np.flatnonzero(levels[:quietest] > 2 * floor)
     onset = frequency[bins[loud[-1] + 1 if loud.size else 0]]
     noise = np.where(frequency >= centres[quietest], density, np.minimum(density, floor))
-    return float(noise @ gain), float(onset)
+    return float(noise @ gain), float(onset), float(floor)
+
+
+def _levels_off(frequency: np.ndarray, density: np.ndarray, steepest: float) -> bool:
+    """Whether a viscous fall ends in a floor that is less than an octave wide.
+
+    Aliasing bends the top of a spectrum too, but leaves it over half of so steep a slope.
+    """
+    top = (frequency > 0.36) & (frequency < 0.49) & (density > 0)
+    if steepest > -2.3 or top.sum() < 16:
+        return False
+    return bool(np.polyfit(np.log(frequency[top]), np.log(density[top]), 1)[0] > 0.45 * steepest)

@@ -11,12 +11,15 @@ from .faults import Faults, fault_counts, read_faults
 from .profile import Profile, measure_profile
 from .scales import FEWEST_SCALES, MOST_NOISE, Flow, checked_viscosity
 from .series import Series, as_velocity
-from .welch import measure_spectrum
 from .totals import Totals
+from .welch import measure_spectrum
 
 _FLOW, _EXPONENTS, _BOTH = ("flow",), ("exponents",), ("flow", "exponents")
 
+_HARM_OF_READING = {"suspect-type": _BOTH, "resampled": _EXPONENTS, "calibration-range": _FLOW}
+
 _HIGHEST_INTENSITY = 0.2
+_MOST_EXCESS = 2.0
 # Shares of the derivative's variance: noise that lowers τ by a tenth, and a line worth a word.
 _HARMFUL_NOISE, _FAINTEST_LINE = 0.05, 0.0001
 # Shares of equal neighbours, at which rounding adds about 1% and 6% to the derivative's variance.
@@ -41,11 +44,23 @@ class Notice:
 def reading_notes(series: Series) -> tuple[list[Notice], list[str]]:
     """The warnings and the steps that `open_record` left on a record."""
     try:
-        notes = json.loads(series.data.attrs["notes"])
-        warnings = [Notice(n["code"], n["message"]) for n in notes if n["level"] == "warning"]
-        return warnings, [note["message"] for note in notes if note["level"] != "warning"]
+        notes = [
+            (n["code"], n["level"], n["message"]) for n in json.loads(series.data.attrs["notes"])
+        ]
     except (KeyError, TypeError, ValueError):  # No notes, or another program's.
         return [], []
+    warnings = [
+        Notice(code, _sentence(text), _HARM_OF_READING.get(code, ()))
+        for code, level, text in notes
+        if level == "warning"
+    ]
+    return warnings, [_sentence(text) for _, level, text in notes if level != "warning"]
+
+
+def _sentence(text: str) -> str:
+    """`text` with a full stop, and with a capital unless it opens with a file's name."""
+    first = text.partition(" ")[0]
+    return (text[:1].upper() + text[1:] if first.isalpha() else text).rstrip(".") + "."
 
 
 def gap_notices(series: Series, totals: Totals) -> Iterator[Notice]:
@@ -57,7 +72,9 @@ def gap_notices(series: Series, totals: Totals) -> Iterator[Notice]:
         )
 
 
-def fault_notices(profile: Profile, faults: Faults, despiked: bool = False) -> Iterator[Notice]:
+def fault_notices(
+    profile: Profile, faults: Faults, *, despiked: bool = False, filtered: bool = False
+) -> Iterator[Notice]:
     """What the samples show, before any cleaning."""
     units = profile.series.units.replace("m s-1", "m/s")
     if faults.spikes and not despiked:
@@ -80,7 +97,7 @@ def fault_notices(profile: Profile, faults: Faults, despiked: bool = False) -> I
             "quantisation",
             f"{_percent(faults.repeats)} of neighbouring samples are exactly equal: the converter "
             "or the file's digits are too coarse for the derivative, or values are held.",
-            _BOTH if faults.repeats > _HARMFULLY_COARSE else (),
+            _BOTH if faults.repeats > _HARMFULLY_COARSE and not filtered else (),
         )
 
 
@@ -104,10 +121,17 @@ def flow_notices(flow: Flow) -> Iterator[Notice]:
             "can give ε, and τ, ξ and μ describe increments at the sampling scale.",
             _EXPONENTS,
         )
+    if flow.excess > _MOST_EXCESS:
+        yield Notice(
+            "inconsistent",
+            f"The derivative gives {flow.excess:.1f} times the dissipation of the inertial range: "
+            "noise feeds it, or the viscosity or the units are wrong.",
+            _BOTH,
+        )
     if reason := profile.inertial_range.reason:
         yield Notice(
             "no-inertial-range",
-            f"{reason[0].upper()}{reason[1:]}. ζ(p), and ε from the spectrum, S2 and S3, are "
+            f"{_sentence(reason)} ζ(p), and ε from the spectrum, S2 and S3, are "
             "rough guides at best.",
             _FLOW if flow.derivative_doubt else (),
         )
@@ -116,6 +140,13 @@ def flow_notices(flow: Flow) -> Iterator[Notice]:
 
 def _taylor(flow: Flow) -> Iterator[Notice]:
     series, totals = flow.profile.series, flow.profile.totals
+    if series.quantity == "other":
+        yield Notice(
+            "not-velocity",
+            f"The record is in {series.units}, so ε, the small lengths and Re_λ are left out, and "
+            "the exponents are those of its squared differences. Check --column and --units.",
+        )
+        return
     if not series.calibrated:
         yield Notice(
             "uncalibrated",

@@ -12,8 +12,8 @@ from sifield._errors import InputError
 
 from .._curves import Increments, Sums, log_lags, scan
 from .._exponents import Jackknifed
+from .._exponents.plan import checked_range
 from .._exponents.slopes import local_weights, slope_weights, within
-from .._exponents.survey import checked_range
 from .series import Series
 from .totals import BLOCKS, Moments, Totals
 
@@ -98,11 +98,10 @@ class Profile:
 
     def _independent(self, sums: Sums) -> Sums:
         """Sums of any pass, in 8 to 32 blocks that are long against the integral scale."""
-        blocks = min(2 ** int(np.clip(np.log2(self.integral_scales / 16), 3, 5)), sums.blocks)
-        labels = np.arange(sums.blocks) * blocks // sums.blocks
+        blocks = 2 ** int(np.clip(np.log2(self.integral_scales / 16), 3, 5))
         # A block that lies in a gap joins its neighbour, so that every pass has the same blocks.
-        filled = np.bincount(labels, self.increments.samples) > 0
-        return sums.regrouped(np.maximum(np.cumsum(filled) - 1, 0)[labels])
+        ranks = np.maximum(np.cumsum(self.increments.samples > 0) - 1, 0)
+        return sums.regrouped(ranks * blocks // (ranks[-1] + 1))
 
     @cached_property
     def inertial_range(self) -> InertialRange:

@@ -129,6 +129,14 @@ class Flow:
             )
         return ""
 
+    @property
+    def excess(self) -> float:
+        """The ε of a sound derivative over that of a sound inertial range, or else NaN."""
+        unsound = self.derivative_doubt or self.profile.inertial_range.reason
+        if not self._dimensional or self.viscosity is None or unsound:
+            return math.nan
+        return math.exp(self._derivative.value - self._inertial.value)
+
     @cached_property
     def derivative_doubt(self) -> str:
         if self.unresolved:
@@ -136,6 +144,19 @@ class Flow:
         if self.noise.share > MOST_NOISE:
             return f"noise makes up {self.noise.share:.0%} of the derivative's variance"
         return ""
+
+    @cached_property
+    def inertial_noise(self) -> float:
+        """The noise floor's share of S₂ at the start of the inertial range."""
+        first = self.profile.lags.searchsorted(self.profile.inertial_range.first)
+        return float(self.noise.level / self.profile.second[first])
+
+    @cached_property
+    def _floor(self) -> float:
+        """The noise to take off the inertial range: never so much that little is left."""
+        floor = self.noise.level
+        whole, clean = (self.spectrum.level(each).curve().item() for each in (0, floor))
+        return floor / max(1, (1 - clean / whole) / 0.75, self.inertial_noise / 0.75)
 
     def scales(self) -> dict[str, Quantity]:
         """Every quantity that the record and what is known of it allow."""
@@ -164,6 +185,8 @@ class Flow:
     def _dissipation(self) -> dict[str, Quantity]:
         units, doubt = "m2 s-3", self.profile.inertial_range.reason
         third = quantity(self._third, units, "s3", doubt, log=False)
+        if self.inertial_noise > 0.5 or self._floor < self.noise.level:
+            doubt = "noise swamps the inertial range: choose longer lags with --inertial-range"
         if not third.interval[0] > 0:
             third = replace(third, reason="S3 is not clearly negative, as the 4/5 law needs")
         inertial = {
@@ -219,7 +242,7 @@ class Flow:
 
     @cached_property
     def _inertial(self) -> Jackknifed:
-        level = log_curve(self.spectrum.level())[0]
+        level = log_curve(self.spectrum.level(self._floor))[0]
         return (level * 1.5 - self._spacing).shifted(math.log(2 * math.pi / _C1**1.5))
 
     @property
@@ -230,7 +253,11 @@ class Flow:
 
     @property
     def _second(self) -> Jackknifed:
-        each = (self.profile.log_structure(2) * 1.5).shifted(-np.log(_C2**1.5 * self.profile.lags))
+        profile = self.profile
+        with np.errstate(all="ignore"):
+            # White noise of one-sided density N adds N to S₂ at every lag.
+            clean = profile.log_structure(2).shifted(np.log(1 - self._floor / profile.second))
+        each = (clean * 1.5).shifted(-np.log(_C2**1.5 * profile.lags))
         return each.dot(self._range_weights) - self._spacing
 
     @property

@@ -106,7 +106,12 @@ def as_series(u: Any, dim: Any = None, rate: float | None = None) -> Series:
     record = as_record(u, dim)
     data = record.labels
     if data is None:
-        data = xr.DataArray(record.array, dims=record.dims)
+        dims = list(record.dims)
+        if rate is not None and dim is not None and len(dims) <= 3:
+            # An axis with a rate is time, wherever it stands, and the others are an ensemble.
+            others = iter(("record", "realisation"))
+            dims, dim = ["t" if name == record.dim else next(others) for name in dims], "t"
+        data = xr.DataArray(record.array, dims=dims)
     if record.direction is None:
         dim = next((name for name in _AXES if data.sizes.get(name, 0) > 1), None)
     record = as_record(data, record.along(dim))

@@ -19,7 +19,7 @@ from .series import as_velocity
 _K62_MU = 0.25
 
 
-def fit_zeta(profile: Profile, order: float, ess: bool = False) -> Estimate:
+def fit_zeta(profile: Profile, order: float, ess: bool = False, doubt: str = "") -> Estimate:
     first, last, reason = profile.inertial_range
     if ess and profile.given_range is None:
         # Self-similarity outlasts the inertial range.
@@ -35,7 +35,7 @@ def fit_zeta(profile: Profile, order: float, ess: bool = False) -> Estimate:
         (first, last),
         sign=1,
         lean=-1 if order >= 3 else 0,
-        reason=reason,
+        reason=reason or doubt,
         against=profile.log_structure(3) if ess else None,
         variable="structure_function",
         step=(profile.series.step or 1.0, profile.series.step_units),
@@ -43,7 +43,7 @@ def fit_zeta(profile: Profile, order: float, ess: bool = False) -> Estimate:
 
 
 def zeta_dataset(
-    profile: Profile, orders: np.ndarray, exponents: Survey, workers: int | None
+    profile: Profile, orders: np.ndarray, exponents: Survey, workers: int | None, doubt: str = ""
 ) -> xr.Dataset:
     """ζ(p) by both methods beside the models. `exponents` must have been planned with a μ."""
     third = orders / 3
@@ -66,7 +66,7 @@ def zeta_dataset(
 
     attrs: dict[str, Any] = {"sifield_curve_format": CURVE_FORMAT}
     for name in ("zeta", "ess"):
-        fits = [fit_zeta(profile, order, name == "ess") for order in orders]
+        fits = [fit_zeta(profile, order, name == "ess", doubt) for order in orders]
         add(name, [(fit.value, fit.stderr, *fit.interval, fit.reliable) for fit in fits])
         columns[f"{name}_reason"] = [fit.reason for fit in fits]
         attrs[f"{name}_range"] = np.array(fits[0].fit_range)

@@ -55,12 +55,13 @@ class Spectrum:
         low = min(max(1 / (np.pi * last), 2 / self.segment), 0.125)
         return low, min(max(1 / (np.pi * first), 2 * low), 0.25)
 
-    def level(self) -> Sums:
-        """The mean of f^(5/3) times the density over the band, evenly in ln f."""
+    def level(self, floor: float = 0.0) -> Sums:
+        """The mean of f^(5/3) times the density above `floor` over the band, evenly in ln f."""
         frequency = self.frequency
         inside = (frequency >= self.band[0]) & (frequency <= self.band[1])
         weights = frequency[inside] ** (2 / 3) / (1 / frequency[inside]).sum()
-        return self.profile.means(self.powers[:, inside] @ weights[:, None], self.segments)
+        powers = self.powers[:, inside] - floor * self.segments[:, None]
+        return self.profile.means(powers @ weights[:, None], self.segments)
 
     def to_dataset(self) -> xr.Dataset:
         series = self.profile.series

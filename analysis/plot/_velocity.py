@@ -65,11 +65,13 @@ def spectrum(curve: xr.Dataset, *, ax: Axes | None = None, compensated: bool = F
     symbol = "f" if dim == "frequency" else "k"
     units, data_units = curve[dim].units.replace(" m-1", "/m"), curve.attrs.get("data_units", "")
     ax.set_xlabel(f"{dim} ({units})")
+    # The data's units come from a file, and a dollar sign in them would open a formula.
+    square = "(" + _SPEEDS.get(data_units, data_units).replace("$", r"\$") + ")²"
+    units = f"({units})" if "/" in units else units
     if compensated:
-        ax.set_ylabel(f"${symbol}^{{5/3}}\\,E({symbol})$")
+        ax.set_ylabel(f"${symbol}^{{5/3}}E({symbol})$ in {square} {units}$^{{2/3}}$")
     else:
-        label = f"E({symbol}) in ({_SPEEDS.get(data_units, data_units)})² per {units}"
-        ax.set_ylabel(label, parse_math=False)
+        ax.set_ylabel(f"$E({symbol})$ in {square}/{units}")
     return ax
 
 
