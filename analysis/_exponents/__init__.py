@@ -5,7 +5,7 @@ from .estimate import Estimate, fit_curve
 from .estimators import mu, tau, xi
 from .fusion import fusion_rules
 from .jackknife import Jackknifed
-from .plan import Plan
+from .plan import Plan, checked_range
 from .scaling import Scaling, find_scaling
 from .spectrum import singularity_spectrum
 from .survey import Survey, survey
@@ -17,6 +17,7 @@ __all__ = [
     "Plan",
     "Scaling",
     "Survey",
+    "checked_range",
     "find_scaling",
     "fit_curve",
     "fusion_rules",

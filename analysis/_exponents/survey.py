@@ -9,12 +9,7 @@ import numpy as np
 
 from sifield._errors import InputError
 
-from .._curves import (
-    Coarse,
-    Sums,
-    as_record,
-    scan,
-)
+from .._curves import Coarse, Sums, as_record, scan
 from .blocking import BLOCKS, independent_groups
 from .estimate import Estimate, exponent_name, fit_curve
 from .finite_range import correction_terms, sampling_term
