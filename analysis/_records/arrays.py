@@ -37,6 +37,11 @@ def role(dim: str, coordinate: Channel | None) -> str | None:
     return "x" if metres_in(units) and dim.lower() not in ("height", "depth", "level") else None
 
 
+def _roles(channel: Channel) -> list[str | None]:
+    dims = channel.dims or [""] * len(channel.data.shape)
+    return [role(dim, channel.coords.get(dim)) for dim in dims]
+
+
 def _ticks(values: Array) -> Array:
     ticks = values.astype(np.int64)
     return np.where(np.isnat(values), np.nan, ticks) if np.isnat(values).any() else ticks
@@ -102,12 +107,10 @@ def channels_of(name: str, data: Source, options: Options, **details: Any) -> li
     shape = channel.data.shape
     if len(shape) < 2 or not data.size or len(options.dims) == len(shape) or is_folded(channel):
         return [channel]
-    dims = channel.dims
-    unknown = [
-        axis
-        for axis in range(len(shape))
-        if not dims or role(dims[axis], channel.coords.get(dims[axis])) is None
-    ]
+    roles = _roles(channel)
+    # The levels of a mast are separate probes.
+    apart = (None, "z") if set(roles) == {"t", "z"} else (None,)
+    unknown = [axis for axis, name in enumerate(roles) if name in apart]
     # The last of equally short axes is the likelier to be the columns.
     short = min(reversed(unknown), key=shape.__getitem__, default=None)
     if short is None or shape[short] > _MOST_COLUMNS or (short != 1 and shape[short] == max(shape)):
@@ -124,7 +127,7 @@ def dims_of(channel: Channel, options: Options) -> tuple[str, ...]:
                 f"dims names {len(options.dims)} axes, and {channel.name} has the shape {shape}"
             )
         return options.dims
-    found = [role(dim, channel.coords.get(dim)) for dim in channel.dims or [""] * len(shape)]
+    found = _roles(channel)
     if found.count(None) == 1 and set(found) <= {None, "component", *ENSEMBLE}:
         found[found.index(None)] = "x" if options.spacing and not options.rate else "t"
     elif not any(found) and options.spacing and len(shape) <= 3:

@@ -35,6 +35,7 @@ class Calibration:
 
     Examples
     --------
+    >>> from sifield.analysis import Calibration
     >>> wire = Calibration.kings_law(1.0, 0.75, n=0.5)
     >>> float(wire(2.0))
     16.0
@@ -95,6 +96,8 @@ class Calibration:
 
         Examples
         --------
+        >>> import numpy as np
+        >>> from sifield.analysis import Calibration
         >>> speeds = np.array([2.0, 5.0, 10.0, 15.0, 20.0])
         >>> wire = Calibration.fit(np.sqrt(1.4 + 0.8 * speeds**0.45), speeds)
         >>> [round(value, 3) for value in wire.coefficients]
@@ -148,7 +151,7 @@ class Calibration:
         """The velocity in m/s at each voltage in V."""
         volts = np.asarray(voltage, np.float64)
         if self.law == "polynomial":
-            return np.polynomial.polynomial.polyval(volts, self.coefficients)
+            return np.asarray(np.polynomial.polynomial.polyval(volts, self.coefficients), float)
         a, b, n = self.coefficients
         excess = (volts**2 - a) / b
         return np.where(excess >= 0, excess, np.nan) ** (1 / n)

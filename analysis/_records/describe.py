@@ -49,11 +49,11 @@ def describe_record(paths: PathLike | Iterable[PathLike], **options: Any) -> dic
 
     Examples
     --------
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "probe.txt")
-    ...     _ = path.write_text("# Sampling rate: 2 kHz\\nu (m/s)\\n9.5\\n10.5\\nNaN\\n10.0\\n")
-    ...     record = describe_record(path)["record"]
+    >>> from pathlib import Path
+    >>> from sifield import analysis
+    >>> path = Path("probe.txt")
+    >>> _ = path.write_text("# Sampling rate: 2 kHz\\nu (m/s)\\n9.5\\n10.5\\nNaN\\n10.0\\n")
+    >>> record = analysis.describe_record(path)["record"]
     >>> record["rate"], record["samples"], record["missing"], record["mean"]
     (2000.0, 4, 1, 10.0)
     """
@@ -95,7 +95,7 @@ def _column(number: int, channel: Channel, record: Record | None) -> dict[str, A
     elif record is not None and channel is record.coordinate:
         use = "time" if "t" in record.axes else "position"
     numeric = channel.data.dtype.kind in "fiu" and channel.data.size
-    first = channel.data.head(3).ravel()[:3].astype(float).tolist() if numeric else []
+    first = [float(str(value)) for value in channel.data.head(3).flat[:3]] if numeric else []
     return {
         "number": number,
         "name": channel.name if channel.named else None,

@@ -67,7 +67,7 @@ def _read(file: File, options: Options, depth: int = 0) -> Contents:
     head = file.read(2**14)
     if not head:
         raise InputError("the file is empty")
-    if options.dtype is not None and options.offset:
+    if options.offset:
         return _reader("raw", "read_raw", file, options)
 
     inner, packing = None, ""

@@ -119,11 +119,11 @@ def open_record(
 
     Examples
     --------
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "probe.csv")
-    ...     _ = path.write_text("t [ms];u [cm/s]\\n0;51,5\\n2;50,0\\n4;48,5\\n8;47,5\\n10;49,0\\n")
-    ...     u = open_record(path)
+    >>> from pathlib import Path
+    >>> from sifield import analysis
+    >>> path = Path("probe.csv")
+    >>> _ = path.write_text("t [ms];u [cm/s]\\n0;51,5\\n2;50,0\\n4;48,5\\n8;47,5\\n10;49,0\\n")
+    >>> u = analysis.open_record(path)
     >>> u.attrs["rate"], u.attrs["units"], u.values.round(3).tolist()
     (500.0, 'm s-1', [0.515, 0.5, 0.485, nan, 0.475, 0.49])
     """

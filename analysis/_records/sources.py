@@ -66,7 +66,8 @@ class Source(ABC):
         """Runs of values from all along the array, joined in one dimension."""
         if self.size <= pieces * length:
             return self.load().ravel()
-        block, room = [], length
+        block: list[int] = []
+        room = length
         for size in reversed(self.shape):
             block.insert(0, min(size, max(room, 1)))
             room //= size
@@ -208,7 +209,7 @@ class Gapped(Source):
         part = box[self.axis]
         first, last = self._samples_before(part.start), self._samples_before(part.stop)
         if first < last:
-            counts = np.diff(np.clip(self.edges, first, last))
+            counts: Array = np.diff(np.clip(self.edges, first, last))
             places = np.repeat(self.shifts - part.start, counts)
             places += np.arange(first, last)
             values = self.source.read(_with(box, self.axis, slice(first, last)))

@@ -152,7 +152,10 @@ def convert(
     shift = real("add_offset", shift) * unit.factor
     unchanged = factor == 1 and not shift and options.calibration is None
     dtype = np.float32 if narrow and unchanged else np.float64
-    marks = (*options.missing_numbers, *_fillers(sample))
+    fillers = _fillers(sample) if "sifield_model" not in channel.attrs else ()
+    if unit.quantity == "dissipation":  # Its peaks may be of any size.
+        fillers = tuple(value for value in fillers if not 0 < value < 1e20)
+    marks = (*options.missing_numbers, *fillers)
     marks += tuple(np.ravel(fill).tolist()) if np.asarray(fill).dtype.kind in "fiu" else ()
     cleaning = (dtype, marks, factor, shift)
     conversion = _Conversion(*cleaning, options.calibration)

@@ -14,13 +14,15 @@ _MOST_COLUMNS = 100
 
 def _print_file(file: dict[str, Any]) -> None:
     layout = ", ".join(f"{name} {value}" for name, value in file["layout"].items())
-    rows = [
+    rows: list[tuple[str, ...]] = [
         (
             str(column["number"]),
             column["name"] or "",
             column["units"] or "",
             " × ".join(f"{size:,}" for size in column["shape"]),
-            "  ".join("-" if value is None else f"{value:.7g}" for value in column["first_values"]),
+            "  ".join(
+                "-" if value is None else f"{value:.10g}" for value in column["first_values"]
+            ),
             column["use"] or ("unusable" if column["fault"] and column["shape"] != [0] else ""),
         )
         for column in file["columns"]

@@ -245,7 +245,7 @@ def test_raw_types(write, signal, true, claimed):
         if claimed == true:
             assert_array_equal(open_record(path, rate=1, dtype=claimed), values)
         else:
-            with pytest.raises(InputError, match="not look like|interleaved"):
+            with pytest.raises(InputError, match=r"not look like|interleaved"):
                 open_record(path, rate=1, dtype=claimed)
 
 

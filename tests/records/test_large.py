@@ -12,12 +12,12 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from sifield.analysis._records import sources, stamps
-from sifield.analysis._records.readers import tdms
 
 import sifield
 from sifield import InputError, _labels
 from sifield.analysis import Calibration, describe_record, open_record
+from sifield.analysis._records import sources, stamps
+from sifield.analysis._records.readers import tdms
 
 
 @pytest.fixture

@@ -11,11 +11,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from sifield.analysis._records import archives
-from sifield.analysis._records.text import body, scanner
 
 from sifield import InputError
 from sifield.analysis import open_record
+from sifield.analysis._records import archives
+from sifield.analysis._records.text import body, scanner
 
 
 def rows(u, separator=",", decimal=".", form=".4f"):
@@ -62,6 +62,11 @@ VARIANTS = {
     "commented header": lambda u: ["% t [s]   u [m/s]", *rows(u, "  ")],
     "repeated header": lambda u: ["t,u", *rows(u)[:200], "t,u", *rows(u)[200:]],
     "total row": lambda u: ["t,u", *rows(u), "", "Mean,10.1", "Std,0.9"],
+    "unlabelled total": lambda u: ["t,u", *rows(u), ",", ",10.1"],
+    "sums beside": lambda u: [
+        "t,u,,,",
+        *(r + (",,mean,10.1" if i == 1 else ",,,") for i, r in enumerate(rows(u))),
+    ],
     "Excel's hint": lambda u: ["sep=;", "t;u", *rows(u, ";", ",")],
     "padded title": lambda u: ["Hot wire,,", ",,", ",t,u", *("," + row for row in rows(u))],
     "long header": lambda u: [*(f"key{i},{i}" for i in range(500)), "t,u", *rows(u)],
@@ -72,7 +77,9 @@ VARIANTS = {
     "tabs to line up": lambda u: ["time\tu", *rows(u, "\t\t")],
     "newest first": lambda u: ["t,u", *reversed(rows(u))],
     "rule": lambda u: ["t      u", "-----  -----", *rows(u, "  ")],
-    "lying down": lambda u: [",".join(cells) for cells in zip(*(r.split(",") for r in rows(u)))],
+    "lying down": lambda u: [
+        ",".join(cells) for cells in zip(*(r.split(",") for r in rows(u)), strict=True)
+    ],
     "zeros behind": lambda u: "\n".join(rows(u)) + "\n" + "\0" * 300,
 }
 
@@ -169,7 +176,7 @@ def test_numbers_above_the_table_are_not_lost_silently(write, u, codes):
 
 @pytest.mark.parametrize("first", ["about 0.000,1.5,ok", "0.000,about 1.5,ok", '0.000,1.5,"o\nk"'])
 def test_a_spoilt_first_row_is_not_taken_for_the_header(write, u, first):
-    with pytest.raises(InputError, match="line [23] "):
+    with pytest.raises(InputError, match=r"line [23] "):
         open_record(write(["t,u [cm/s],state", first, *(row + ",ok" for row in rows(u)[1:])]))
 
 
@@ -268,9 +275,16 @@ def test_every_digit_is_kept(write, signal):
     assert_allclose(open_record(write(map(repr, values.tolist())), rate=1), values, rtol=4e-16)
 
 
-def scanned(text, separator=",", width=1):
-    out = np.zeros((width, text.count("\n")))
-    arguments = (ord(separator), ord("."), np.arange(width), scanner.powers_of_ten(), out, 0)
+def scanned(text, separator=",", kinds=b"nn"):
+    out = np.zeros((len(kinds), text.count("\n")))
+    arguments = (
+        ord(separator),
+        ord("."),
+        np.frombuffer(kinds, "u1"),
+        scanner.powers_of_ten(),
+        out,
+        0,
+    )
     return out if scanner.scan(np.frombuffer(text.encode(), np.uint8), *arguments) else None
 
 
@@ -279,15 +293,30 @@ def test_the_scanner_rounds_as_python_does(form):
     rng = np.random.default_rng(0)
     values = rng.standard_normal(5000) * 10.0 ** rng.integers(-40, 9, 5000)
     cells = [f"{value:{form}}" for value in [*values.tolist(), 1e200, 0.0]]
-    assert_array_equal(scanned("\n".join([*cells, ""]))[0], list(map(float, cells)))
+    assert_array_equal(scanned("\n".join([*cells, ""]), kinds=b"n")[0], list(map(float, cells)))
+
+
+def test_the_scanner_reads_dates_as_numpy_does():
+    ticks = np.random.default_rng(0).integers(-(10**18), 5 * 10**18, 5000)
+    cells = np.datetime_as_string(ticks.view("M8[ns]"))
+    assert_array_equal(scanned("Z\n".join([*cells, ""]), kinds=b"s")[0].view("i8"), ticks)
+
+
+def test_long_table_with_dates(write, u, any_length):
+    stamps = pd.date_range("2024-02-29 23:59:59.7", periods=400, freq="2ms")
+    lines = [f'"{stamp}",{value},"a, b"' for stamp, value in zip(stamps, u, strict=True)]
+    lines.insert(99, "# remark")
+    record = open_record(write(["When,u,remark", *lines]))
+    same(record, u)
+    assert record.attrs["start_time"] == "2024-02-29T23:59:59.700000"
 
 
 def test_the_scanner_gives_up_at_anything_odd():
-    assert_array_equal(scanned(" .5,\r\n-2. , NaN\n", width=2), [[0.5, -2], [np.nan, np.nan]])
+    assert_array_equal(scanned(" .5,\r\n-2. , NaN\n"), [[0.5, -2], [np.nan, np.nan]])
     for cell in ["-", ".", "1e", "1e+", "1.2.3", "1 2", "--1", "1-2", "n", "nano", "1e999", "1,2"]:
-        assert scanned(f"1,{cell}\n", width=2) is None
+        assert scanned(f"1,{cell}\n") is None
     for line in ["1", "1 ", "1 2 3", "1-2", ""]:
-        assert scanned(f"{line}\n", " ", 2) is None
+        assert scanned(f"{line}\n", " ") is None
 
 
 def test_matrix_as_a_plane(tmp_path, signal):

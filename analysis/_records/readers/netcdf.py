@@ -65,7 +65,9 @@ def _check_length(file: File) -> None:
         return size
 
     memory = None if isinstance(file.content, Path) else file.content
-    with netCDF4.Dataset(file.content if memory is None else "memory", memory=memory) as dataset:
+    with netCDF4.Dataset(
+        str(file.content) if memory is None else "memory", memory=memory
+    ) as dataset:
         # The header of CDF-1, which those of the 64-bit variants exceed.
         least = 24 + attrs_size(dataset) + sum(8 + _padded(len(dim)) for dim in dataset.dimensions)
         for name, variable in dataset.variables.items():

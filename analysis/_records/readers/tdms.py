@@ -75,10 +75,10 @@ def _long_runs(file: File, parsed: Any, path: str) -> list[_Run]:
         counts = [length] * segment.num_chunks
         if cut := segment.final_chunk_lengths_override:
             counts[-1] = cut.get(path, 0)
-        types = [getattr(item.data_type, "nptype", None) for item in objects]
-        if length > BLOCK and not cut and not segment.toc_mask & _DAQMX and types[place]:
+        stored = getattr(objects[place].data_type, "nptype", None)
+        if length > BLOCK and not cut and not segment.toc_mask & _DAQMX and stored is not None:
             order = ">" if segment.toc_mask & _BIG_ENDIAN else "<"
-            dtype, sizes = types[place].newbyteorder(order), [item.data_size for item in objects]
+            dtype, sizes = stored.newbyteorder(order), [item.data_size for item in objects]
             for chunk in range(segment.num_chunks):
                 offset = segment.data_position + chunk * sum(sizes)
                 values: Source

@@ -26,7 +26,7 @@ from .layout import Layout
 Text: TypeAlias = bytes | mmap.mmap
 
 #: The bytes from which the scanner repays the time that it takes to load.
-LONG_TEXT = 2**25
+LONG_TEXT = 2**24
 _BLOCK_BYTES = 2**21
 _SMALL_BLOCK_BYTES = 2**15
 
@@ -198,9 +198,8 @@ class _Parser:
 def _scan_rows(parser: _Parser, spans: list[tuple[int, int]]) -> Rows:
     """Parse with the compiled scanner, and leave to `parser` the blocks that it gives up on."""
     layout, text = parser.layout, np.frombuffer(parser.data, np.uint8)
-    slots = np.full(len(layout.kinds), -1)
-    slots[parser.live] = np.arange(len(parser.live))
-    marks = ord(layout.separator), ord(layout.decimals[parser.live[0]])
+    kinds = np.frombuffer(layout.kinds.encode(), np.uint8)
+    marks = ord(layout.separator), ord(layout.decimals[parser.numeric[0]])
     counts = list(thread_map(lambda span: scanner.count_lines(text[slice(*span)]), spans))
     starts = np.cumsum([0, *counts]).tolist()
     # One more for a last line that has no newline.
@@ -208,11 +207,14 @@ def _scan_rows(parser: _Parser, spans: list[tuple[int, int]]) -> Rows:
 
     def parse(index: int) -> Rows:
         block, first, size = text[slice(*spans[index])], starts[index], counts[index]
-        if block[-1] == ord("\n") and scanner.scan(block, *marks, slots, powers, out, first):
+        if block[-1] == ord("\n") and scanner.scan(block, *marks, kinds, powers, out, first):
             return Rows({}, size, size)
         rows = parser(spans[index])
         for slot, column in enumerate(parser.live):
-            out[slot, first : first + rows.size] = rows.columns.pop(column)
+            values = rows.columns.pop(column)
+            out[slot, first : first + rows.size] = (
+                values[:, 0].view(float) if values.ndim > 1 else values
+            )
         return rows
 
     parts = list(track(thread_map(parse, range(len(spans))), "Reading", len(spans)))
@@ -223,13 +225,17 @@ def _scan_rows(parser: _Parser, spans: list[tuple[int, int]]) -> Rows:
             out[:, filled : filled + part.size] = out[:, first : first + part.size]
         filled += part.size
     rows = _join(parts)
-    rows.columns = dict(zip(parser.live, out[:, :filled], strict=True))
+    for column, values in zip(parser.live, out[:, :filled], strict=True):
+        stamps = layout.kinds[column] == STAMP
+        rows.columns[column] = dates.unambiguous(values.view(np.int64)) if stamps else values
     return rows
 
 
 def parse_rows(data: Text, start: int, stop: int, encoding: str, layout: Layout) -> Rows:
     """The rows in ``data[start:stop]``."""
     parser, spans = _Parser(data, encoding, layout), list(_spans(data, start, stop, _BLOCK_BYTES))
-    if stop - start > LONG_TEXT and parser.one_mark and STAMP not in layout.kinds:
+    stamps = [layout.column(i)[0] for i, letter in enumerate(layout.kinds) if letter == STAMP]
+    iso = all(re.fullmatch(r"\d{4}-\d\d-\d\d[ T][\d:.]{8,}Z?", cell) for cell in stamps)
+    if stop - start > LONG_TEXT and parser.one_mark and iso:
         return _scan_rows(parser, spans)
     return _join(list(track(thread_map(parser, spans), "Reading", len(spans))))

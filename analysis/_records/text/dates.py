@@ -75,12 +75,16 @@ def _readings(cell: str) -> tuple[int, int]:
     return (ABSENT if one is None else one + lapse, ABSENT if other is None else other + lapse)
 
 
+def unambiguous(ticks: Array) -> Array:
+    """The readings of stamps whose day and month cannot be confused."""
+    return np.broadcast_to(ticks[:, None], (len(ticks), 2))
+
+
 def parse(cells: Sequence[str] | Array) -> Array:
     """Nanoseconds for each cell, in two columns: read day first, and read month first."""
     if len(cells) and re.match(r"\s*\d{4}-\d\d-\d\d", cells[0]):
         try:
-            dates = pd.to_datetime(cells, format="ISO8601", utc=True).as_unit("ns").asi8
-            return np.broadcast_to(dates[:, None], (len(dates), 2))
+            return unambiguous(pd.to_datetime(cells, format="ISO8601", utc=True).as_unit("ns").asi8)
         except ValueError:
             pass
     return np.array([_readings(cell) for cell in cells], np.int64).reshape(-1, 2)
@@ -108,19 +112,20 @@ def to_seconds(readings: Array) -> tuple[Array, str]:
         return len(values) - len(known), int(np.abs(np.diff(known)).max(initial=0))
 
     # The right order of day and month is the one that reads most dates with the smallest jumps.
-    same = np.array_equal(readings[:, 0], readings[:, 1])
+    same = readings.strides[1] == 0 or np.array_equal(readings[:, 0], readings[:, 1])
     scores = [(0, 0), (0, 1)] if same else [badness(values) for values in readings.T]
-    values = readings[:, scores.index(min(scores))]
-    known = values != ABSENT
-    if not known.any():
-        return np.full(len(values), np.nan), ""
-    ticks = values[known]
-    start = ""
+    ticks = readings[:, scores.index(min(scores))]
+    absent = ticks == ABSENT
+    if absent.all():
+        return np.full(len(ticks), np.nan), ""
+    first, start = ticks[absent.argmin()], ""
     if is_time_only(readings):
+        ticks, known = ticks.copy(), np.flatnonzero(~absent)
         period = 3600 * _SECOND if ticks.max() < 3600 * _SECOND else _DAY
-        ticks[1:] += period * np.cumsum(np.diff(ticks) < -0.9 * period)
+        ticks[known[1:]] += period * np.cumsum(np.diff(ticks[known]) < -0.9 * period)
     elif scores[0] != scores[1]:
-        start = pd.Timestamp(ticks[0]).isoformat()
-    seconds = np.full(len(values), np.nan)
-    seconds[known] = (ticks - ticks[0]) / _SECOND
+        start = pd.Timestamp(first).isoformat()
+    seconds = np.subtract(ticks, first, out=np.empty(len(ticks)), dtype=np.int64, casting="unsafe")
+    seconds /= _SECOND
+    seconds[absent] = np.nan
     return seconds, start

@@ -1,4 +1,4 @@
-"""A compiled scanner for long tables of plain numbers.
+"""A compiled scanner for long tables of plain numbers and ISO time stamps.
 
 It writes straight into the finished columns and never holds the GIL, which pandas's public
 interface cannot offer for a part of a file. It gives up at anything unusual.
@@ -6,17 +6,28 @@ interface cannot offer for a part of a file. It gives up at anything unusual.
 
 from fractions import Fraction
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
+from numba.extending import register_jitable
 
 from sifield._compute import kernel
 
 from ..sources import Array
+from .cells import STAMP, TEXT
 
-_TAB, _NEWLINE, _RETURN, _SPACE, _QUOTE, _PLUS, _MINUS, _ZERO = b'\t\n\r "+-0'
-_A, _E, _N = b"aen"
+# Unsigned, which spares the test for a negative index.
+Place: TypeAlias = np.uint64
+
+_TAB, _NEWLINE, _RETURN, _SPACE, _QUOTE, _PLUS, _MINUS, _POINT, _ZERO = b'\t\n\r "+-.0'
+_A, _E, _N, _T, _Z = b"aentz"
+_STAMP, _TEXT = ord(STAMP), ord(TEXT)
+_ISO = np.frombuffer(b"0000-00-00 00:00:00", np.uint8)
 _LOWER_CASE = 32
 _LARGEST_POWER = 280
+
+# Calling, and counting references to the arrays, would cost more for each cell than parsing it.
+_inlined = register_jitable(forceinline=True, _nrt=False, error_model="numpy")
 
 
 @cache
@@ -53,89 +64,139 @@ def count_lines(text: Array) -> int:
     return total
 
 
+@_inlined
+def _number(text: Array, place: Place, decimal: int, powers: Array) -> tuple[float, Place]:
+    """The number at `place`, and the place behind it: zero if there is no number."""
+    one, ten, failed = np.uint64(1), np.uint64(10), np.uint64(0)
+    byte = text[place]
+    sign = -1.0 if byte == _MINUS else 1.0
+    place += np.uint64((byte == _MINUS) | (byte == _PLUS))
+    digits, fraction, power, start = np.uint64(0), np.uint64(0), 0, place
+    while True:
+        digit = np.uint64(text[place]) - np.uint64(_ZERO)
+        if digit < ten:
+            # Digits beyond the nineteenth would overflow, and lie beyond a float's precision.
+            if digits < np.uint64(10**18):
+                digits = ten * digits + digit
+            else:
+                power += 1
+        elif text[place] == decimal and not fraction:
+            fraction = place + one
+        else:
+            break
+        place += one
+    if place - start == np.uint64(fraction > 0):
+        return 0.0, failed
+    if fraction:
+        power -= int(np.int64(place - fraction))
+    if text[place] | _LOWER_CASE == _E:
+        byte = text[place + one]
+        place += np.uint64(1 + ((byte == _MINUS) | (byte == _PLUS)))
+        exponent, start = 0, place
+        while _ZERO <= text[place] <= _ZERO + 9 and exponent < 1000:
+            exponent = 10 * exponent + (text[place] - _ZERO)
+            place += one
+        if place == start:
+            return 0.0, failed
+        power += -exponent if byte == _MINUS else exponent
+    if abs(power) > _LARGEST_POWER:
+        return 0.0, failed
+    if -22 <= power <= 0 and not digits >> np.uint64(53):
+        # Both are exact as floats, so their quotient is correctly rounded.
+        return sign * np.int64(digits) / powers[_LARGEST_POWER - power, 0], place
+    entry = _LARGEST_POWER + power
+    return sign * _long_product(digits, powers[entry, 0], powers[entry, 1]), place
+
+
+@_inlined
+def _stamp(text: Array, place: Place, date: Array) -> tuple[int, Place]:
+    """Nanoseconds for a stamp that fits `_ISO`, and the place behind it: zero if it does not fit.
+
+    `date` holds the last date seen, as yyyymmdd, and its days since 1970.
+    """
+    one, failed, packed = np.uint64(1), np.uint64(0), 0
+    for wanted in _ISO:
+        byte = text[place]
+        if wanted == _ZERO and _ZERO <= byte <= _ZERO + 9:
+            packed = 10 * packed + (byte - _ZERO)
+        elif byte != wanted and not (wanted == _SPACE and byte | _LOWER_CASE == _T):
+            return 0, failed
+        place += one
+    day, clock = divmod(packed, 10**6)
+    if day != date[0]:
+        # Count from March, which puts the leap day last.
+        year, month = divmod(12 * (day // 10000) + day // 100 % 100 - 3, 12)
+        if not 1700 < year < 2200:
+            return 0, failed
+        date[0] = day
+        date[1] = 365 * year + year // 4 - year // 100 + year // 400 + (153 * month + 2) // 5
+        date[1] += day % 100 - 719469
+    seconds = 86400 * date[1] + 3600 * (clock // 10000) + 60 * (clock // 100 % 100) + clock % 100
+    fraction, unit = 0, 10**9
+    if text[place] == _POINT:
+        place += one
+        while _ZERO <= text[place] <= _ZERO + 9:
+            unit //= 10
+            fraction += unit * (text[place] - _ZERO)
+            place += one
+    return 10**9 * seconds + fraction, place + np.uint64(text[place] | _LOWER_CASE == _Z)
+
+
 @kernel
 def scan(
-    text: Array, separator: int, decimal: int, slots: Array, powers: Array, out: Array, first: int
+    text: Array, separator: int, decimal: int, kinds: Array, powers: Array, out: Array, first: int
 ) -> bool:
-    """Parse whole lines into ``out[slots[column], first:]``, or return False.
+    """Parse whole lines into ``out[:, first:]``, or return False.
 
-    Columns whose slot is negative are passed over. `text` must end with a newline, which is what
-    stops every loop. A separator of one space stands for any run of spaces and tabs.
+    `kinds` has a letter for each column, as in `cells`. All but text get a row of `out`, stamps
+    as the bits of an int64. `text` must end with a newline, which is what stops every loop. A
+    separator of one space stands for any run of spaces and tabs.
     """
-    one, ten = np.uint64(1), np.uint64(10)
-    place, size, row = np.uint64(0), np.uint64(len(text)), first
-    spaced = separator == _SPACE
-    while place < size:
-        numbers = 0
-        for column in range(len(slots)):
+    one, place, row = np.uint64(1), np.uint64(0), first
+    spaced, ticks, date = separator == _SPACE, out.view(np.int64), np.full(2, -1)
+    while place < np.uint64(len(text)):
+        slot = values = 0
+        for column in range(len(kinds)):
             while text[place] == _SPACE or (spaced and text[place] == _TAB):
                 place += one
-            began, byte = place, text[place]
-            if slots[column] < 0:
-                while byte != separator and byte >= _SPACE and byte != _QUOTE:
+            began, quoted = place, text[place] == _QUOTE
+            place += np.uint64(quoted)
+            byte = text[place]
+            if kinds[column] == _TEXT:
+                while byte >= _SPACE and byte != _QUOTE and (quoted or byte != separator):
                     place += one
                     byte = text[place]
-            elif byte | _LOWER_CASE == _N:
-                if text[place + one] | _LOWER_CASE != _A:
+            elif kinds[column] == _STAMP:
+                ticks[slot, row], place = _stamp(text, place, date)
+                values += 1
+                if not place:
                     return False
+            elif byte | _LOWER_CASE == _N and text[place + one] | _LOWER_CASE == _A:
                 place += np.uint64(2 + (text[place + one + one] | _LOWER_CASE == _N))
-                out[slots[column], row] = np.nan
+                out[slot, row] = np.nan
             elif byte == separator or byte < _SPACE:
-                out[slots[column], row] = np.nan
+                out[slot, row] = np.nan
             else:
-                sign = -1.0 if byte == _MINUS else 1.0
-                place += np.uint64((byte == _MINUS) | (byte == _PLUS))
-                digits, power, start = np.uint64(0), 0, place
-                fraction = np.uint64(0)
-                while True:
-                    digit = np.uint64(text[place]) - np.uint64(_ZERO)
-                    if digit < ten:
-                        # Digits beyond the nineteenth would overflow, and cannot matter.
-                        if digits < np.uint64(10**18):
-                            digits = ten * digits + digit
-                        else:
-                            power += 1
-                    elif text[place] == decimal and not fraction:
-                        fraction = place + one
-                    else:
-                        break
-                    place += one
-                if place - start == np.uint64(fraction > 0):
+                out[slot, row], place = _number(text, place, decimal, powers)
+                values += 1
+                if not place:
                     return False
-                if fraction:
-                    power -= np.int64(place - fraction)
-                if text[place] | _LOWER_CASE == _E:
-                    byte = text[place + one]
-                    place += np.uint64(1 + ((byte == _MINUS) | (byte == _PLUS)))
-                    exponent, start = 0, place
-                    while _ZERO <= text[place] <= _ZERO + 9 and exponent < 1000:
-                        exponent = 10 * exponent + (text[place] - _ZERO)
-                        place += one
-                    if place == start:
-                        return False
-                    power += -exponent if byte == _MINUS else exponent
-                if abs(power) > _LARGEST_POWER:
-                    return False
-                if -22 <= power <= 0 and not digits >> np.uint64(53):
-                    # Both are exact as floats, so their quotient is correctly rounded.
-                    value = np.int64(digits) / powers[_LARGEST_POWER - power, 0]
-                else:
-                    entry = _LARGEST_POWER + power
-                    value = _long_product(digits, powers[entry, 0], powers[entry, 1])
-                out[slots[column], row] = sign * value
-                numbers += 1
+            slot += kinds[column] != _TEXT
+            if quoted and text[place] != _QUOTE:
+                return False
+            place += np.uint64(quoted)
             ended = place
             while text[place] == _SPACE or (spaced and text[place] == _TAB):
                 place += one
             if spaced and ended == began:
                 return False
-            if column < len(slots) - 1:
+            if column < len(kinds) - 1:
                 if not (place > ended if spaced else text[place] == separator):
                     return False
                 place += np.uint64(not spaced)
         place += np.uint64(text[place] == _RETURN)
-        # A row without a number may be an empty one, or a remark.
-        if text[place] != _NEWLINE or not numbers:
+        # A row without a value may be an empty one, or a remark.
+        if text[place] != _NEWLINE or not values:
             return False
         place += one
         row += 1

@@ -199,6 +199,21 @@ def _remarks(rows: Rows, above: Sequence[str], layout: Layout) -> tuple[list[Not
     return notes, [item.text for item in footer]
 
 
+def _drop_totals(rows: Rows, layout: Layout) -> list[Note]:
+    """Drop last rows that lack the stamp which all others have: a spreadsheet's sums and means."""
+    tail = rows.columns[layout.key][-100:]
+    if tail.ndim > 1:
+        tail = np.where(tail[:, 0] == dates.ABSENT, np.nan, tail[:, 0])
+    stamped = tail[~np.isnan(tail)]
+    extra = len(tail) - len(stamped)
+    ordered = len(stamped) > 8 and (np.diff(stamped) >= 0).all() and stamped[-1] > stamped[0]
+    if len(rows.columns) < 2 or not extra or not ordered or not np.isnan(tail[-extra:]).all():
+        return []
+    rows.size -= extra
+    rows.columns = {index: values[: rows.size] for index, values in rows.columns.items()}
+    return [Note("footer", f"the last {extra} row(s) have no stamp, and were passed over", "info")]
+
+
 def _dated(columns: dict[int, Array], index: int, layout: Layout) -> tuple[Array, str]:
     """Seconds from a column of stamps, with the column of dates beside it if there is one."""
     readings = columns[index]
@@ -272,6 +287,7 @@ def read_table(
     rows = parse_rows(data, start, _table_end(data, stop), encoding, layout)
     above = lines[: layout.start]
     remarks, footer = _remarks(rows, above, layout)
+    remarks += _drop_totals(rows, layout)
     channels = _channels(rows, layout, find_labels(lines, layout, suffix, list(about)))
 
     if len(options.dims) == 2 or (options.spacing and len(channels) > 32 and not options.column):
