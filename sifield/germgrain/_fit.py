@@ -263,8 +263,8 @@ def _estimate(
         reason = f"{far} wet pixels lie beyond the reach of any germ, which the model rules out"
     elif agreement < _REJECTED_BELOW:
         reason = "the second frame does not look like random lines on the fattened first"
-    elif (germs := p * np.count_nonzero(usable & scene.inside)) < _FEWEST_GERMS:
-        reason = f"there are only about {germs:.0f} grains"
+    elif p * np.count_nonzero(usable & scene.inside) < _FEWEST_GERMS:
+        reason = f"fewer than {_FEWEST_GERMS} grains lie clear of the edge and of missing data"
     model = replace(
         template, p=p, length=lines.length, length_variance=lines.variance, thin=lines.thin
     )

@@ -15,7 +15,7 @@ from .._progress import track
 from .._random import Seed, resolve_seed, stream
 from .._serial import Stored
 from ._lines import Lines, Mask
-from ._sets import Frame, Wind, along_wind, checked_fraction, labelled_like, rows_first
+from ._sets import Frame, Wind, along_wind, checked_fraction, labelled_like, numbers, rows_first
 from ._voids import VoidChances, hazard
 
 if TYPE_CHECKING:
@@ -166,9 +166,10 @@ class GermGrain(Stored, stored_as="germgrain.GermGrain"):
             "wet", boolean, with dimensions ("realisation",) "t" and those of the frame.
         """
         initial = rows_first(_start(initial, nx, ny))
-        if np.ndim(initial) != (3 if forced else 2) or not np.size(initial):
+        given = getattr(initial, "shape", None) or numbers("the initial rain", initial).shape
+        if len(given) != (3 if forced else 2) or 0 in given:
             raise InputError(
-                f"the initial rain has shape {np.shape(initial)}: give one frame of rows × "
+                f"the initial rain has shape {given}: give one frame of rows × "
                 "columns, or a sequence of frames with forced=True"
             )
         frames = [self._frame(rain, threshold) for rain in (initial if forced else [initial])]

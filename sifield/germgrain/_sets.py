@@ -24,7 +24,7 @@ def rows_first(rain: Any) -> Any:
     return rain
 
 
-def _numbers(name: str, value: Any) -> NDArray:
+def numbers(name: str, value: Any) -> NDArray:
     """`value` as a floating-point array with NaN where it is masked."""
     try:
         array = np.ma.asarray(rows_first(value))
@@ -34,7 +34,7 @@ def _numbers(name: str, value: Any) -> NDArray:
 
 
 def _on_grid(name: str, value: Any, shape: tuple[int, ...]) -> NDArray:
-    array = _numbers(name, value)
+    array = numbers(name, value)
     if array.shape not in ((), shape):
         raise InputError(
             f"{name} has shape {array.shape} and the rain {shape}: give one number or one a pixel"
@@ -47,7 +47,7 @@ class Frame:
 
     def __init__(self, rain: Any, threshold: Any, name: str = "rain") -> None:
         rain = rows_first(rain)
-        self.amounts = _numbers(name, rain)
+        self.amounts = numbers(name, rain)
         if self.amounts.ndim != 2 or not self.amounts.size:
             raise InputError(
                 f"{name} must be one frame of rows × columns, not of shape {self.amounts.shape}"

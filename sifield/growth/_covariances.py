@@ -146,6 +146,8 @@ def pth_order(
         "beta": tabulate(beta, "beta", in_time),
     }
     power = 2 * count("p", p)
+    if p > 20:
+        raise InputError(f"p must be at most 20, not {p}: such a model is all but an ellipse")
     rise = np.arange(2.0, count("harmonics", harmonics, least=2) + 1) ** power - 2.0**power
 
     def spectrum(t: Array) -> Array:

@@ -160,13 +160,14 @@ class Lattice:
 
     def __init__(self, integral: Integral, times: Array, nx: int, refinement: int) -> None:
         self._integral, self._nt, self._nx = integral, len(times), nx
-        steps, rows = np.ones(len(times)), np.arange(len(times))
-        if integral.accumulated:
+        steps, rows = (
+            np.full(len(times), 0.0 if integral.accumulated else 1.0),
+            np.arange(len(times)),
+        )
+        if integral.accumulated and times[-1] > 0:
             times, steps, rows = _rate_times(integral, times, refinement)
         control, self._around = integral.control.split("angle")
-        self._edges, self._masses = np.zeros(1), np.zeros(0)
-        terms: list[_Terms] = []
-        for halvings in range(6 if len(times) else 0):
+        for halvings in range(6):
             self._edges = _slabs(integral, times, refinement * 2**halvings)
             nodes, weights = gauss(3)
             lengths = np.diff(self._edges)[:, None]

@@ -167,17 +167,10 @@ class Growth(Stored, stored_as="growth.Growth"):
         )
 
     def _each(self, function: Callable[[Array], Array], t: Array, angle: Array) -> Array:
-        """∫ function(f) dμ at each (t, angle), done once where the angle makes no difference."""
+        """∫ function(f) dμ at each (t, angle)."""
         t, angle = np.broadcast_arrays(t, angle)
-        if not (
-            self._integral.control.has("angle") or np.ndim(self._value("modulation", angle=angle))
-        ):
-            times, where = np.unique(t, return_inverse=True)
-            values = [self._integrate([(each, 0.0)], lambda f: function(f[0])) for each in times]
-            return np.array(values)[where].reshape(t.shape)
-        points = zip(t.ravel(), angle.ravel(), strict=True)
-        values = [self._integrate([point], lambda f: function(f[0])) for point in points]
-        return np.reshape(values, t.shape)
+        factors = self._value("modulation", angle=wrapped(angle)) + np.zeros(t.shape)
+        return _quadrature.at_each(self._integral, function, t, angle, factors)
 
     def _level(self, t: Array, angle: Array) -> Array:
         """R, or ln R, less the stochastic integral, which a linear form with `mean` centres."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._profile import gauss
+from .._progress import track
 from ._functions import Array, Cosines
 from ._sector import Integral, Part, wrapped
 
@@ -156,6 +157,32 @@ def integrate(
         measure = ds * dtheta * integral.control(s=s, angle=theta)
         total += float(np.sum(function(np.array(values)) * measure))
     return total
+
+
+def at_each(
+    integral: Integral, function: Callable[[Array], Array], t: Array, angle: Array, factors: Array
+) -> Array:
+    """∫ function(factor·f) dμ for each point alone. The three arrays have one shape."""
+
+    def one(time: float, direction: float, factor: float) -> float:
+        return integrate(integral, [(time, direction)], lambda f: function(factor * f[0]))
+
+    out = np.empty(t.shape)
+    times = np.unique(t)
+    for time in track(times, "Integrating", len(times)):
+        here = t == time
+        if integral.control.has("angle"):
+            out[here] = [one(time, *each) for each in zip(angle[here], factors[here], strict=True)]
+            continue
+        # Now only the factor tells the directions apart, and the integral is smooth in it.
+        sizes, which = np.unique(factors[here], return_inverse=True)
+        if len(sizes) <= 13:
+            out[here] = np.array([one(time, 0, size) for size in sizes])[which]
+        else:
+            nodes = sizes[0] + np.ptp(sizes) * (1 + np.polynomial.chebyshev.chebpts2(13)) / 2
+            values = [one(time, 0, node) for node in nodes]
+            out[here] = np.polynomial.Chebyshev.fit(nodes, values, 12)(factors[here])
+    return out
 
 
 def _cosine_coefficients(part: Part, t: Array, s: Array, orders: Array) -> Array:

@@ -187,6 +187,7 @@ class Layer:
         times = [kind[:, 0].copy() for kind in kinds]
         rates = self.rates if self.varying else np.empty((0, 0))
         geometry = self.steps, self.sides, self.depth
+        speed = float(self.shape.right(1.0)) if self.shape.elementary else 0.0
         euclidean = self.shape.kernel == EUCLIDEAN
         rows = max(1, min(max(2**15 // (ny * nx), 4), (stop - first) // 8))
 
@@ -197,7 +198,7 @@ class Layer:
             )
             if len(flat):
                 changes = np.zeros((len(band), ny, nx + 2))
-                _paint.paint_flat(band, top, flat, *geometry, self.rate, changes)
+                _paint.paint_flat(band, top, flat, *geometry, self.rate, speed, changes)
             if len(weighted):
                 _paint.paint_weighted(band, top, weighted, *geometry, self.table, rates, euclidean)
 

@@ -53,13 +53,14 @@ def jump_mean(basis: Basis, noise: Split) -> float:
 
 @lru_cache(maxsize=64)
 def split_noise(basis: Basis, first: float, second: float, tolerance: float) -> Split:
-    """Split a basis for a field with ∫h = `first` and ∫h² = `second`, where h is at most 1."""
+    """Split a basis for a field with h ≤ 1, ∫h = `first` and ∫hᵖ = `second`; see `tail_index`."""
     scale = spread(basis, second) or 1.0
     noise = split(basis, second, tolerance, 1 / scale)
-    floor = noise.drift * first - _CLEARANCE * math.sqrt(noise.variance * second)
-    if floor >= 0 or not noise.large or not is_positive(basis):
+    if not (noise.large and is_positive(basis)):
         return noise
-    return _positive_split(basis, second, scale, tolerance)
+    upward = _positive_split(basis, second, scale, tolerance)
+    clear = noise.drift * first >= _CLEARANCE * math.sqrt(noise.variance * second)
+    return noise if clear and noise.rate < upward.rate else upward
 
 
 def _positive_split(basis: Basis, volume: float, scale: float, tolerance: float) -> Split:

@@ -51,11 +51,13 @@ def paint_flat(
     sides: Array,
     depth: float,
     rate: float,
+    speed: float,
     changes: Array,
 ) -> None:
     """The rows from `first` on, where h is even across the set: two writes a line, then a sum.
 
     `changes` is zeros with two more columns than `out`. The last holds what covers a whole row.
+    `speed` is that of a wedge on a line, which needs no table, and else 0.
     """
     dt, dy, dx = steps
     rows, ny, nx = out.shape
@@ -64,6 +66,16 @@ def paint_flat(
         t, y, x = jumps[k, 0], jumps[k, 1], jumps[k, 2]
         top, bottom = _span(t / dt, (t + depth) / dt, float(first), float(first + rows))
         value = jumps[k, 3] * math.exp(-rate * (top * dt - t))
+        if speed:
+            centre, half = x * per_dx, speed * (top * dt - t) * per_dx
+            for n in range(top - first, bottom - first):
+                a, b = _span(centre - half, centre + half, 0.0, float(nx))
+                if a < b:
+                    changes[n, 0, a] += value
+                    changes[n, 0, b] -= value
+                half += speed * dt * per_dx
+                value *= decay
+            continue
         nearest = max(max(-x, x - (nx - 1) * dx), max(-y, y - (ny - 1) * dy))
         farthest = math.sqrt(max(x, (nx - 1) * dx - x) ** 2 + max(y, (ny - 1) * dy - y) ** 2)
         for n in range(top, bottom):

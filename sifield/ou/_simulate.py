@@ -84,12 +84,12 @@ class Sampler:
         for terms, rates in sources:
             basis, shape = terms[0].basis, terms[0].shape
             peak = float(shape.cells(terms[-1].rate)[0].max())
-            first, second, masses = (
+            first, masses = (
                 np.array([t.intensity * shape.integral(t.rate, power) for t in terms]) / peak**power
-                for power in (1, 2, tail_index(basis))
+                for power in (1, tail_index(basis))
             )
-            noise = split_noise(basis, first.sum(), second.sum(), self.tolerance / len(sources))
-            scale = peak * spread(basis, second.sum())
+            noise = split_noise(basis, first.sum(), masses.sum(), self.tolerance / len(sources))
+            scale = peak * spread(basis, masses.sum())
             masses /= masses.sum()
             order = np.argsort(masses)
             small = order[np.cumsum(masses[order]) <= (_LEFT_OUT * self.tolerance)]

@@ -87,7 +87,8 @@ def _lags(part: Part, grid: Grid, tolerance: float, margin: float) -> tuple[int,
     """How many steps along each axis the covariance reaches."""
     shape, rate, _ = part
     depth = margin * shape.depth(rate, 2, tolerance**2 / 4)
-    lengths = depth, shape.reach(depth), shape.reach(depth)
+    apart = max(shape.reach(depth), 2 * shape.reach(depth / 2))
+    lengths = depth, apart, apart
     rows = zip(lengths, grid.sizes, grid.steps, strict=True)
     return tuple(math.ceil(length / step) if size > 1 else 0 for length, size, step in rows)
 

@@ -184,6 +184,17 @@ def test_the_gompertz_mean_holds_in_every_form(form):
     assert score(radius.mean(["t", "angle"]).values, expected) < 4
 
 
+def test_a_rate_has_done_nothing_at_time_0():
+    model = Growth(BASIS, Sector(1, 0.5), duration=2, form="rate", initial=3, start=-math.inf)
+    assert (model.simulate([0], nx=4) == 3).all()
+
+
+def test_the_mean_of_a_modulated_logarithm():
+    model = Growth(BASIS, Sector(1, 0.5), duration=2, form="log_radius", modulation=np.cos)
+    angle = np.linspace(-3, 3, 40)
+    assert model.mean_radius(2, angle) == pytest.approx((1 - np.cos(angle) / 4) ** -6)
+
+
 def test_example_3_grows_at_a_constant_rate():
     model = growth.example(3)
     assert np.diff(model.mean_radius([75, 100, 125])) == pytest.approx(2 * 0.5 * 10 * 25, 1e-6)
