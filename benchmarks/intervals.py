@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from sifield.analysis._exponents import survey
 
 import sifield
 from sifield.analysis import Estimate
+from sifield.analysis._exponents import survey
 
 SCALE_RATIO = 256
 BASES = {

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from sifield.analysis._curves import as_record, scan
-from sifield.analysis._validation.grid import grid_of
-from sifield.analysis._validation.procedure import Procedure
 
 import sifield
 from sifield import analysis
+from sifield.analysis._curves import as_record, scan
+from sifield.analysis._validation.grid import grid_of
+from sifield.analysis._validation.procedure import Procedure
 
 RATE = 0.01
 SCALE_RATIO, LENGTHS = 256, 2048

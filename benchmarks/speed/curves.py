@@ -91,5 +91,5 @@ def _against_peer(
         best_time(lambda: scaleinvariance.K_empirical(series, ORDERS, max_sep=1024), 1),
         at_least=40,
         note="it fits structure functions at 34 lags up to 1024, in float32, without errors; ours "
-        "takes sliding windows at about 50 scales, corrects for the finite range and gives intervals",
+        "takes sliding windows at about 50 scales, with a correction and intervals",
     )

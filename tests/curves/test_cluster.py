@@ -41,8 +41,8 @@ def on_cluster(client, monkeypatch):
 
 @pytest.fixture(scope="module")
 def series():
-    series = MODEL.simulate(nt=2**19 + 77, rng=1, dtype="float32")
-    series[2**18 - 5 : 2**18 + 9] = np.nan
+    series = MODEL.simulate(nt=2**16 + 77, rng=1, dtype="float32")
+    series[2**15 - 5 : 2**15 + 9] = np.nan
     return series
 
 
@@ -52,12 +52,12 @@ def exponents(data):
 
 
 def test_exponents_of_lazy_data(series, on_disk, on_cluster, monkeypatch):
-    monkeypatch.setattr("sifield.analysis._curves.passes._USUAL_READ", 2**17)
+    monkeypatch.setattr("sifield.analysis._curves.passes._USUAL_READ", 2**14)
     expected = exponents(series)
     lazy, reads = on_disk(series)
     assert_allclose(exponents(lazy), expected, rtol=1e-8)
-    assert sum(reads) < 3 * 1.3 * series.size
-    assert_allclose(exponents(series.chunk(t=2**17)), expected, rtol=1e-8)
+    assert sum(reads) < 3 * 1.3 * series.size  # One pass for each of the three.
+    assert_allclose(exponents(series.chunk(t=2**14)), expected, rtol=1e-8)
 
 
 def test_validation_of_lazy_data(series, on_disk, on_cluster):
@@ -66,14 +66,14 @@ def test_validation_of_lazy_data(series, on_disk, on_cluster):
         curves = [curve["measured"] for check in checks for curve in check.curves.values()]
         return np.concatenate([*curves, [check.p_value for check in checks]])
 
-    short = series[2**18 - 3000 : 2**18 + 3000]
+    short = series[2**15 - 3000 : 2**15 + 3000]
     expected = measured(short)
     for lazy in (on_disk(short)[0], short.chunk(t=1000)):
         assert_allclose(measured(lazy), expected, rtol=1e-8, atol=1e-12)
 
 
 def test_a_plane_along_x_along_t_and_mixed(on_cluster):
-    plane = MODEL.simulate(nx=90, nt=70, rng=2)
+    plane = xr.DataArray(np.random.default_rng(2).lognormal(size=(70, 90)), dims=("t", "x"))
     for measure in (
         lambda data: analysis.two_point(data, (1, 2), dim="x"),
         lambda data: analysis.coarse_moments(data, dim="t"),
@@ -94,7 +94,7 @@ def test_a_worker_is_lost_midway(series, on_cluster, tmp_path):
             os._exit(1)
         return chunk
 
-    chunks = series.chunk(t=2**15).data
+    chunks = series.chunk(t=2**12).data
     lazy = series.copy(data=chunks.map_blocks(die_once, meta=series.values[:0]))
     found = analysis.two_point(lazy, [(1, 1), (1, 2)], lags=[1, 30, 900])
     assert int(note.read_text()) not in on_cluster.run(os.getpid).values()

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from sifield.analysis._curves import Coarse, TwoPoint, as_record, scan
 
 from sifield import analysis
+from sifield.analysis._curves import Coarse, TwoPoint, as_record, scan
 
 CURVES = {
     "two_point": lambda data, **more: analysis.two_point(data, [(1, 1), (6, 6.5), (-1, 2)], **more),

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from sifield.analysis._curves import Coarse, Increments, Mapped, NPoint, TwoPoint, as_record, scan
 
 from sifield import _progress, analysis
 from sifield._errors import InputError, TooLargeError
+from sifield.analysis._curves import Coarse, Increments, Mapped, NPoint, TwoPoint, as_record, scan
 
 pytestmark = pytest.mark.usefixtures("small_pieces")
 

@@ -5,12 +5,12 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sifield.analysis._curves import as_record, scan
-from sifield.analysis._validation import procedure
-from sifield.analysis._validation.grid import grid_of
 
 import sifield
 from sifield import InputError, analysis
+from sifield.analysis._curves import as_record, scan
+from sifield.analysis._validation import procedure
+from sifield.analysis._validation.grid import grid_of
 
 MODEL = sifield.multiscaling(0.2, scale_ratio=16)
 USER = sifield.Ambit(half_width=lambda age: 0.1 + age**2, depth=2.0)
