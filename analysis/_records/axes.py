@@ -22,6 +22,10 @@ _MOST_STRETCH = 20
 _LONGEST_BRIDGE = 10
 
 
+class MissingRateError(InputError):
+    """A series in time for which neither the file nor the caller gives a rate."""
+
+
 @dataclass
 class Axis:
     """An even axis, and what must be done to the samples to put them on it."""
@@ -231,9 +235,9 @@ def _no_rate(file_name: str, stated: list[StatedRate]) -> InputError:
         cause = "the header states several rates, " + " and ".join(r.where for r in stated)
     hint = re.search(r"(?<![\d.])(\d+(?:\.\d+)?)[ _]?(k?)hz", file_name, re.IGNORECASE)
     suggestion = f"; its name suggests {float(hint[1]) * (1e3 if hint[2] else 1):g}" if hint else ""
-    return InputError(
-        f"{cause}: give the rate in Hz with {flag('rate')}, or {flag('spacing')} for a cut in "
-        f"space{suggestion}"
+    return (InputError if stated else MissingRateError)(
+        f"{cause}: give it in Hz with {flag('rate')}{suggestion}. For a cut in space, give "
+        f"{flag('spacing')}"
     )
 
 
