@@ -53,9 +53,12 @@ def thread_count(workers: int | None) -> int:
 
 
 def thread_map(
-    function: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    workers: int | None = None,
+    ahead: int = 2,
 ) -> Iterator[Result]:
-    """Yield ``function(item)`` in order, working only a few items ahead of the consumer."""
+    """Yield ``function(item)`` in order, working `ahead` items a thread ahead of the consumer."""
     threads = thread_count(workers)
     if threads == 1 or (isinstance(items, list | range) and len(items) <= 1):
         yield from map(function, items)
@@ -65,7 +68,7 @@ def thread_map(
     try:
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) > 2 * threads:
+            if len(pending) > ahead * threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -215,7 +215,7 @@ class Run:
             self.fill(stack[realisation, slice(*segments.span(index))], realisation, index, within)
             return None
 
-        done = thread_map(work, range(-1, jobs), across if jobs > 1 else 1)
+        done = thread_map(work, range(-1, jobs), across if jobs > 1 else 1, ahead=64)
         field, *_ = track(done, "Synthesising", jobs + 1)
         assert field is not None
         return field

@@ -6,6 +6,7 @@ import math
 import subprocess
 import sys
 import tracemalloc
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.util import find_spec
@@ -71,7 +72,8 @@ def _fif(basis: str, shape: tuple[int, ...], scale_ratio: int) -> float:
     function = scaleinvariance.FIF_1D if len(shape) == 1 else scaleinvariance.FIF_ND
     size = shape[0] if len(shape) == 1 else shape
     options = {"causal": True, "periodic": False, "outer_scale": scale_ratio}
-    return best_time(lambda: function(size, alpha, c1, 0.0, **options), 2)
+    with warnings.catch_warnings(action="ignore"):
+        return best_time(lambda: function(size, alpha, c1, 0.0, **options), 2)
 
 
 def _against_floor_and_peer(shape: tuple[int, ...], scale_ratio: int) -> Iterator[Row]:
@@ -99,18 +101,18 @@ def _lattice(size: int) -> Iterator[Row]:
 
     def peer() -> None:
         def width(t: Any) -> Any:
-            return 8 / np.maximum(1, np.abs(t)) * ((t <= 0) & (t >= -8))
+            return 8 / np.maximum(1, np.abs(t)) * ((t <= 0) & (t > -8))
 
         field = simple_ambit_field(
-            1.0, 1.0, size, size, 1, width, -8, (0.0, 0.16), None, (), total_nr_samples=10**5
+            1.0, 1.0, size, size, 2, width, -8, (0.0, 0.16), None, (), total_nr_samples=10**5
         )
         with contextlib.redirect_stdout(io.StringIO()):
             field.simulate()
 
-    work = _work("Gaussian", 8, nx=size, nt=size, method="lattice", refinement=4)
+    work = _work("Gaussian", 8, nx=size, nt=size, realisations=2, method="lattice", refinement=4)
     note = (
-        "Gaussian, the same widths on one side of the axis; it finds its slices' areas from 10⁵ "
-        "random points, where our staircase has refinement 4"
+        "two Gaussian fields, the same widths on one side of the axis; it finds its slices' areas "
+        "from 10⁵ random points, where our staircase has refinement 4"
     )
     ours = _repeated(work)
     name = f"lattice {size}², Λ = 8"

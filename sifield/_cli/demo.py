@@ -49,7 +49,7 @@ def demo(output: str | None, seed: int, overwrite: bool, as_json: bool) -> None:
         rate=25e3,
     )
     report = analysis.analyse(flow.simulate(nt=2**20, rng=seed), fit_range=(16, 256))
-    truths = {
+    truths: dict[str, tuple[Any, float]] = {
         "ε (m²/s³)": (report.scales["dissipation"], flow.dissipation),
         "Kolmogorov length (m)": (report.scales["kolmogorov_length"], flow.kolmogorov_length),
         "τ(1,1)": (report.exponents["tau(1,1)"], 0.15),
@@ -85,7 +85,7 @@ def _draw(
 
     from ..plot._canvas import new_figure, save_figure
 
-    figure = new_figure(14, 8.4)
+    figure: Any = new_figure(14, 8.4)
     top, bottom = (row.subplots(1, 3) for row in figure.subfigures(2, 1))
     plot.field(plane, ax=top[0]).set_title("Dissipation in space and time")
     plot.field(series[:4096], ax=top[1]).set_title("Dissipation at one probe")

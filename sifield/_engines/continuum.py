@@ -1,7 +1,6 @@
 """The continuum engine: Gaussian noise with the set's own covariance, plus single jumps."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -22,6 +21,9 @@ _CUT_SEGMENT = 2**18
 _WHOLE_PLANE = 2**28
 _MOST_JUMPS = 1e6
 _COARSER = "take a larger dx or dt, or a smaller scale ratio"
+
+#: Times, places and sizes.
+_Jumps = tuple[Array, Array, Array]
 
 
 class _Continuum(Engine):
@@ -99,25 +101,27 @@ class BoxCut(_Cut):
         overlap -= self._common
         self.constant = self.parts.drift * float(overlap[0])
         self._at_least = np.r_[np.minimum.accumulate(np.maximum(-np.diff(overlap), 0)), 0.0]
+        self._guide = painting.length_guide(self._at_least)
         self.covariance_error = 0.0
         self._prepare(overlap[:-1], size, lags.size - 1)
 
     def _add_jumps(self, values: Array, noise: Noise, index: int) -> None:
         if self._common:
             values += self._basis.sample(self._common, rng=noise.jumps())
-        if not self.parts.rate:
+        if not self.parts.rate or not self._at_least[0]:
             return
+        lengths = self._at_least, self._guide
         lead = self.segments.lead
         steps = np.zeros(values.size + 2 * lead)
         fixed = np.array(self.parts.sizes, float), np.array(self.parts.rates, float)
         for key, start, length in self.segments.pieces(index):
             rng = noise.jumps(key)
             state = rng.bit_generator.random_raw(4)
-            painting.scatter_boxes(steps[start:], length, self._at_least, *fixed, rng, state)
+            painting.scatter_boxes(steps[start:], length, *lengths, *fixed, rng, state)
             sizes = self.parts.draw_large(length * self._at_least[0], rng)
             if sizes.size:
                 starts = rng.integers(start - lead, start - lead + length, sizes.size)
-                stops = starts + painting.box_lengths(self._at_least, sizes.size, rng)
+                stops = starts + painting.box_lengths(*lengths, sizes.size, rng)
                 painting.add_boxes(values, starts, stops, sizes)
         painting.add_running_sum(steps, lead, values)
 
@@ -209,9 +213,9 @@ class Plane(_Continuum):
         self._stem = self.slabs.stem()
 
     def make(self, noise: Noise, index: int, sink: Sink, workers: int) -> None:
-        size, nx, slabs = self.segments.rows(index), self._nx, self.slabs
+        size, nx = self.segments.rows(index), self._nx
         waves = None if self.gaussian is None else self.gaussian.waves(noise, index, workers)
-        ordinary, huge = self._jumps(noise, index) if self.parts.rate else ((), ())
+        jumps = self._jumps(noise, index) if self.parts.rate else None
 
         def finish(first: int) -> None:
             last = min(first + self._tile, size)
@@ -219,26 +223,28 @@ class Plane(_Continuum):
                 values = np.zeros((last - first, nx))
             else:
                 values = fft.irfft(waves[first:last], self.gaussian.period)
-            if ordinary:
-                young = last - self._stem if self._stem else math.inf
-                painting.paint_rows(values, nx, first, young, *ordinary, *slabs._arrays)
-                if self._stem:
-                    painting.paint_stems(
-                        values, nx, first, young, *ordinary, slabs.edges, slabs.right
-                    )
-            if huge and huge[0].size:
-                painting.paint_rows(values, nx, first, math.inf, *huge, *slabs._arrays)
+            if jumps is not None:
+                self._paint(values, first, *jumps)
             sink(first, values[:, :nx])
 
         thread_each(finish, range(0, size, self._tile), workers)
 
-    def _jumps(self, noise: Noise, index: int) -> tuple[Any, Any]:
-        """Times, places and sizes in order of time: of the ordinary jumps, and of the huge."""
+    def _paint(self, values: Array, first: int, ordinary: _Jumps, huge: _Jumps) -> None:
+        nx, slabs = self._nx, self.slabs
+        young = first + len(values) - self._stem if self._stem else math.inf
+        painting.paint_rows(values, nx, first, young, *ordinary, *slabs._arrays)
+        if self._stem:
+            painting.paint_stems(values, nx, first, young, *ordinary, slabs.edges, slabs.right)
+        if huge[0].size:
+            painting.paint_rows(values, nx, first, math.inf, *huge, *slabs._arrays)
+
+    def _jumps(self, noise: Noise, index: int) -> list[_Jumps]:
+        """The ordinary jumps and the huge, each in order of time."""
         low, high = self.slabs.bounds()
         times, places, sizes = self._scatter(noise, index, low.min(), self._nx - 1 + high.max())
         order = np.argsort(times)
         huge = np.abs(sizes[order]) > HUGE
-        return tuple((times[n], places[n], sizes[n]) for n in (order[~huge], order[huge]))
+        return [(times[n], places[n], sizes[n]) for n in (order[~huge], order[huge])]
 
 
 def continuum(

@@ -8,8 +8,12 @@ import numpy as np
 from .._compute import kernel
 from .engine import HUGE, Array
 
-# Boxes are placed in stretches of up to 2^16 samples, so that 64 random bits give four places.
-_BITS = 16
+# Boxes are placed in stretches of up to 2^14 samples, which stay in the cache.
+_BITS = 14
+# Boxes of one length are counted at each sample above this many a sample, and get a draw of their
+# own for each stretch above this many in it.
+_DENSE, _MANY = 4.0, 24.0
+_GUIDE_BITS = 10
 
 
 @kernel
@@ -34,7 +38,7 @@ def _place_boxes(
     for _ in range(count // 4):
         word, a, b, c, counter = _next_word(a, b, c, counter)
         for part in range(4):
-            place = (word >> np.uint64(_BITS * part)) & mask
+            place = (word >> np.uint64(16 * part)) & mask
             opening[place] += size
             closing[place] -= size
     for _ in range(count % 4):
@@ -45,17 +49,71 @@ def _place_boxes(
 
 
 @kernel
-def _box_length(at_least: Array, shortest: int, rng: np.random.Generator) -> int:
-    """A length above `shortest`, where ``at_least[d]`` is the rate of boxes longer than d."""
-    level = at_least[shortest] * (1 - rng.random())
-    low, high = shortest, at_least.size - 1
-    while high - low > 1:
-        middle = (low + high) // 2
+def _count_boxes(
+    opening: Array, closing: Array, length: int, rate: float, size: float, state: Array
+) -> None:
+    """Draw how many boxes start at each sample, by inverting the Poisson law from a guide table."""
+    reach = 10 * math.sqrt(rate) + 20
+    least = max(int(rate - reach), 0)
+    below = np.empty(int(rate + reach) - least)
+    for k in range(below.size):
+        below[k] = math.exp((least + k) * math.log(rate) - rate - math.lgamma(least + k + 1))
+    below = np.cumsum(below)
+    below /= below[-1]
+    guide = np.searchsorted(below, np.arange(2**_GUIDE_BITS) / 2**_GUIDE_BITS, "right")
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    for i in range(length):
+        word, a, b, c, counter = _next_word(a, b, c, counter)
+        count = np.uint64(guide[word >> np.uint64(64 - _GUIDE_BITS)])
+        level = np.int64(word >> np.uint64(11)) * 2.0**-53
+        while level >= below[count]:
+            count += np.uint64(1)
+        step = size * (least + np.int64(count))
+        opening[i] += step
+        closing[i] -= step
+    state[0], state[1], state[2], state[3] = a, b, c, counter
+
+
+def length_guide(at_least: Array) -> Array:
+    """Where to look for a box's length, at even levels of `at_least`. See `_box_length`."""
+    levels = np.linspace(0, at_least[0], 2**14 + 1)
+    return np.searchsorted(-at_least, -np.r_[levels, np.inf], "right").astype(np.int32)
+
+
+@kernel
+def _box_length(at_least: Array, guide: Array, level: float) -> int:
+    """The first d at which ``at_least[d]``, the rate of boxes longer than d, is under `level`."""
+    cell = np.uint64(level * ((guide.size - 2) / at_least[0]))
+    low, high = guide[cell + np.uint64(1)], guide[cell]
+    while low < high:
+        middle = (low + high) >> 1
         if at_least[middle] >= level:
-            low = middle
+            low = middle + 1
         else:
             high = middle
-    return high
+    return low
+
+
+@kernel
+def _place_long_boxes(
+    steps: Array,
+    count: int,
+    size: float,
+    mask: Any,
+    rate: float,
+    at_least: Array,
+    guide: Array,
+    state: Array,
+) -> None:
+    """Place boxes from the longest ones, whose total is `rate`."""
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    for _ in range(count):
+        word, a, b, c, counter = _next_word(a, b, c, counter)
+        level = (np.int64(word >> np.uint64(_BITS)) + 1) * (rate * 2.0 ** (_BITS - 64))
+        place = word & mask
+        steps[place] += size
+        steps[place + np.uint64(_box_length(at_least, guide, level))] -= size
+    state[0], state[1], state[2], state[3] = a, b, c, counter
 
 
 @kernel
@@ -63,6 +121,7 @@ def scatter_boxes(
     steps: Array,
     length: int,
     at_least: Array,
+    guide: Array,
     sizes: Array,
     rates: Array,
     rng: np.random.Generator,
@@ -71,26 +130,30 @@ def scatter_boxes(
     """Add to `steps` the two ends of each box of fixed height that starts in the first `length`.
 
     The many short boxes are counted out by length, so that only their places are drawn, from the
-    SFC64 `state`. The densest go in stretches short enough for the first-level cache.
+    SFC64 `state`.
     """
+    done = np.zeros(sizes.size, np.int64)
     for kind in range(sizes.size):
-        size, d = sizes[kind], 0
-        while d + 1 < at_least.size:
+        for d in range(at_least.size - 1):
             rate = rates[kind] * (at_least[d] - at_least[d + 1])
-            if rate * length < 8:
+            if rate < _DENSE:
                 break
-            start, bits = 0, 11 if rate > 0.25 else _BITS
-            while start < length:
-                while 1 << bits > length - start:
-                    bits -= 1
-                count, mask = rng.poisson(rate * (1 << bits)), np.uint64((1 << bits) - 1)
-                _place_boxes(steps[start:], steps[start + d + 1 :], count, size, mask, state)
-                start += 1 << bits
-            d += 1
-        for _ in range(rng.poisson(rates[kind] * at_least[d] * length)):
-            place = int(rng.random() * length)
-            steps[place] += size
-            steps[place + _box_length(at_least, d, rng)] -= size
+            _count_boxes(steps, steps[d + 1 :], length, rate, sizes[kind], state)
+            done[kind] = d + 1
+    start, bits = 0, _BITS
+    while start < length:
+        while 1 << bits > length - start:
+            bits -= 1
+        stretch, mask = steps[start:], np.uint64((1 << bits) - 1)
+        for kind in range(sizes.size):
+            size, d, scale = sizes[kind], done[kind], rates[kind] * (1 << bits)
+            while d + 1 < at_least.size and scale * (at_least[d] - at_least[d + 1]) > _MANY:
+                count = rng.poisson(scale * (at_least[d] - at_least[d + 1]))
+                d += 1
+                _place_boxes(stretch, stretch[d:], count, size, mask, state)
+            count = rng.poisson(scale * at_least[d])
+            _place_long_boxes(stretch, count, size, mask, at_least[d], at_least, guide, state)
+        start += 1 << bits
 
 
 @kernel
@@ -107,8 +170,9 @@ def add_running_sum(steps: Array, skip: int, out: Array) -> None:
 def add_boxes(out: Array, starts: Array, stops: Array, sizes: Array) -> None:
     """Add each box sample by sample, which no size can spoil."""
     for n in range(sizes.size):
-        for i in range(max(starts[n], 0), min(stops[n], out.size)):
-            out[i] += sizes[n]
+        size = sizes[n]
+        for i in range(np.uint64(max(starts[n], 0)), np.uint64(min(max(stops[n], 0), out.size))):
+            out[i] += size
 
 
 @kernel
@@ -229,8 +293,8 @@ def paint_probe(
 
 
 @kernel
-def box_lengths(at_least: Array, count: int, rng: np.random.Generator) -> Array:
+def box_lengths(at_least: Array, guide: Array, count: int, rng: np.random.Generator) -> Array:
     lengths = np.empty(count, np.int64)
     for n in range(count):
-        lengths[n] = _box_length(at_least, 0, rng)
+        lengths[n] = _box_length(at_least, guide, at_least[0] * (1 - rng.random()))
     return lengths

@@ -167,6 +167,25 @@ def test_box_places_come_from_numpys_own_bits():
     assert (counts == np.bincount(bits.random_raw(10).view(np.uint16), minlength=2**16)).all()
 
 
+@pytest.mark.parametrize("rate", [0.01, 3.0, 500.0])
+def test_boxes_of_every_length_arrive_as_poisson_noise(rate):
+    # The three rates go mostly by single boxes, by counts for each length, and by counts for each
+    # sample.
+    at_least = np.r_[1 / np.arange(1, 200), 0.0]
+    size, rng = 400_001, np.random.default_rng(3)
+    steps = np.zeros(size + 200)
+    heights = np.array([1.0]), np.array([rate])
+    state = rng.bit_generator.random_raw(4)
+    guide = painting.length_guide(at_least)
+    painting.scatter_boxes(steps, size, at_least, guide, *heights, rng, state)
+    covering = np.cumsum(steps)[200:size]
+    blocks = np.array_split(covering - rate * at_least.sum(), 100)
+    for lag in (0, 1, 2, 5, 20, 100, 199):
+        products = [np.mean(block[lag:] * block[: block.size - lag]) for block in blocks]
+        assert abs(np.mean(products) - rate * at_least[lag:].sum()) < 0.4 * np.std(products)
+    assert steps.sum() == 0 and covering.min() >= 0
+
+
 @pytest.mark.parametrize("speed", [0.0, 0.3])
 def test_each_jump_reaches_the_samples_whose_sets_hold_it(speed):
     # At α = 0.2 some jumps are vast, and must not spoil the samples that they miss.
