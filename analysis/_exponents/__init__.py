@@ -5,8 +5,7 @@ from .estimate import Estimate, fit_curve
 from .estimators import mu, tau, xi
 from .fusion import fusion_rules
 from .jackknife import Jackknifed
-from .plan import Plan, checked_range
-from .scaling import Scaling, find_scaling
+from .plan import Plan, checked_range, refuse_velocity
 from .spectrum import singularity_spectrum
 from .survey import Survey, survey
 
@@ -15,13 +14,12 @@ __all__ = [
     "Estimate",
     "Jackknifed",
     "Plan",
-    "Scaling",
     "Survey",
     "checked_range",
-    "find_scaling",
     "fit_curve",
     "fusion_rules",
     "mu",
+    "refuse_velocity",
     "singularity_spectrum",
     "survey",
     "tau",

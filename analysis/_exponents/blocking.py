@@ -35,7 +35,7 @@ def independent_groups(record: Record, probe: Sums, lags: np.ndarray) -> np.ndar
 
     def groups() -> np.ndarray:
         cells = (np.arange(old) * new // old for old, new in zip(numbers.shape, shape, strict=True))
-        return np.ravel_multi_index(np.ix_(*cells), shape)
+        return np.asarray(np.ravel_multi_index(np.ix_(*cells), shape))
 
     def count() -> int:
         return len(np.unique(groups()[occupied]))

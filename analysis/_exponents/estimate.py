@@ -9,6 +9,7 @@ import xarray as xr
 
 from sifield._errors import InputError
 
+from .._results import plain
 from .jackknife import Jackknifed
 from .slopes import local_weights, slope_weights, within
 
@@ -77,18 +78,8 @@ class Estimate:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the curve as plain data for JSON, with None for what is not finite."""
-
-        def plain(number: float) -> float | None:
-            return number if math.isfinite(number) else None
-
-        return {
-            "value": plain(self.value),
-            "stderr": plain(self.stderr),
-            "interval": [plain(limit) for limit in self.interval],
-            "fit_range": list(self.fit_range),
-            "reliable": self.reliable,
-            "reason": self.reason,
-        }
+        names = ("value", "stderr", "interval", "fit_range", "reliable", "reason")
+        return {name: plain(getattr(self, name)) for name in names}
 
     def __float__(self) -> float:
         return self.value

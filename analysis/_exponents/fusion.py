@@ -37,7 +37,7 @@ def fusion_rules(
     moments: Iterable[int] = _MOMENTS,
     dim: Dim = None,
     fit_range: tuple[int, int] | None = None,
-    false_alarm: float = 0.05,
+    false_alarm_rate: float = 0.05,
     workers: int | None = None,
 ) -> xr.Dataset:
     """Test whether the exponents of a record are tied together as in a multiscaling field.
@@ -62,7 +62,7 @@ def fusion_rules(
         The orders n, each at least 2, for the moment rule.
     fit_range : (int, int), optional
         As for :func:`xi`.
-    false_alarm : float
+    false_alarm_rate : float
         The most that a field which obeys every rule is to fail the test, as a probability.
     dim, workers
         As for :func:`tau`.
@@ -71,9 +71,9 @@ def fusion_rules(
     -------
     xarray.Dataset
         For each ``rule``: ``measured``, ``predicted``, their ``difference`` with the limits
-        ``low`` and ``high`` (widened so that they hold for all rules at once), ``agrees``, and
-        ``reliable`` with its ``reason``. The single value ``passed`` is true if some rule is
-        reliable and every reliable rule agrees.
+        ``difference_low`` and ``difference_high`` (widened so that they hold for all rules at
+        once), ``agrees``, and ``reliable`` with its ``reason``. The single value ``passed`` is
+        true if some rule is reliable and every reliable rule agrees.
 
     Examples
     --------
@@ -90,8 +90,8 @@ def fusion_rules(
     (wholes,) = _order_sets("moments", [moments], "[2, 3]")
     if any(order < 2 or not order.is_integer() for order in wholes):
         raise InputError(f"moments must be whole orders of at least 2, not {moments!r}")
-    if not 0 < real("false_alarm", false_alarm) < 1:
-        raise InputError(f"false_alarm must lie between 0 and 1, not {false_alarm!r}")
+    if not 0 < real("false_alarm_rate", false_alarm_rate) < 1:
+        raise InputError(f"false_alarm_rate must lie between 0 and 1, not {false_alarm_rate!r}")
     if not (patterns or couples or wholes):
         raise InputError("there is no rule to test: give orders, pairs or moments")
 
@@ -102,7 +102,7 @@ def fusion_rules(
         data, dim=dim, workers=workers, tau=taus, xi=patterns, mu=wholes, fit_range=fit_range
     )
     rules = list({rule.name: rule for rule in _rules(sums, patterns, couples, wholes)}.values())
-    return _table(rules, false_alarm).assign_attrs(fit_range=list(sums.fit_range("xi")))
+    return _table(rules, false_alarm_rate).assign_attrs(fit_range=list(sums.fit_range("xi")))
 
 
 def _order_sets(name: str, sets: Any, example: str) -> list[Orders]:
@@ -153,10 +153,10 @@ def _rules(
         yield Rule("symmetry", name, one._statistic, other._statistic, doubt(one, other))
 
 
-def _table(rules: list[Rule], false_alarm: float) -> xr.Dataset:
+def _table(rules: list[Rule], false_alarm_rate: float) -> xr.Dataset:
     # Bonferroni's bound, over the rules that count towards the verdict.
     reliable = np.array([not rule.reason for rule in rules])
-    level = 1 - false_alarm / max(reliable.sum(), 1)
+    level = 1 - false_alarm_rate / max(reliable.sum(), 1)
     gaps = [(rule.measured - rule.predicted).limits(lean=0, level=level) for rule in rules]
     low, high = np.array([gap.interval for gap in gaps]).T
     agrees = (low <= 0) & (high >= 0)
@@ -164,8 +164,8 @@ def _table(rules: list[Rule], false_alarm: float) -> xr.Dataset:
         "measured": [rule.measured.limits().value for rule in rules],
         "predicted": [rule.predicted.limits().value for rule in rules],
         "difference": [gap.value for gap in gaps],
-        "low": low,
-        "high": high,
+        "difference_low": low,
+        "difference_high": high,
         "agrees": agrees,
         "reliable": reliable,
         "reason": [rule.reason for rule in rules],
@@ -173,6 +173,6 @@ def _table(rules: list[Rule], false_alarm: float) -> xr.Dataset:
     table = xr.Dataset(
         {name: ("rule", column) for name, column in columns.items()},
         {"rule": [r.name for r in rules], "family": ("rule", [r.family for r in rules])},
-        {"false_alarm": false_alarm},
+        {"false_alarm_rate": false_alarm_rate},
     )
     return table.assign(passed=bool(reliable.any() and agrees[reliable].all()))

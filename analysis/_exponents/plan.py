@@ -35,6 +35,7 @@ class Plan:
         mu: Iterable[float] = (),
         fit_range: Any = None,
     ) -> None:
+        refuse_velocity(record)
         self.record = record
         self.step = record.step(), record.step_units()
         self.fit_range = checked_range(fit_range, record)
@@ -48,7 +49,7 @@ class Plan:
                 self._add(points, part)
         for order in checked_orders(mu):
             self._add(PAIR, (1.0, 1.0))
-            wanted = {2.0, order, order - 1 if order > 2 else order}
+            wanted = {1.0, 2.0, order, order - 1 if order > 2 else order}
             self.moments = sorted(wanted.union(self.moments))
 
     @property
@@ -63,6 +64,15 @@ class Plan:
     def _add(self, points: Points, orders: Orders) -> None:
         if orders not in self.products.setdefault(points, []):
             self.products[points].append(orders)
+
+
+def refuse_velocity(record: Record) -> None:
+    """A velocity is positive and correlated too, and would give an exponent that looks sound."""
+    if record.attrs.get("quantity") in ("velocity", "voltage") or record.units in ("m s-1", "m/s"):
+        raise InputError(
+            "the record is a velocity or a voltage, and this takes a dissipation: pass it through "
+            "analysis.dissipation first, or use sifield analyse or sifield fit"
+        )
 
 
 def pattern(size: int, lags: np.ndarray) -> np.ndarray:

@@ -7,7 +7,6 @@ import xarray as xr
 
 from sifield._errors import InputError
 
-from .._curves import as_record
 from .._curves.arguments import order_list
 from .._curves.record import Dim
 from .estimate import Estimate
@@ -42,7 +41,8 @@ def singularity_spectrum(
     Parameters
     ----------
     data : xarray.DataArray, xarray.Dataset or array_like
-        Dissipation in any units, with NaN in gaps. Lazy data is read twice, in pieces.
+        Dissipation in any units, with NaN in gaps. Lazy data is read in pieces: once if
+        `fit_range` is given, and otherwise twice.
     orders : array_like, optional
         The orders n. By default −2 to 4 in steps of ½.
     dim, fit_range, corrected, workers
@@ -52,8 +52,8 @@ def singularity_spectrum(
     -------
     xarray.Dataset
         ``mu``, ``alpha``, ``f`` and ``dimension`` for each ``order``, each with ``…_stderr`` and
-        a 95% ``…_interval``, and ``reliable`` with its ``reason``. They are NaN at a negative
-        order if a window is wholly zero.
+        a 95% interval from ``…_low`` to ``…_high``, and ``reliable`` with its ``reason``. They
+        are NaN at a negative order if a window is wholly zero.
 
     Examples
     --------
@@ -65,10 +65,8 @@ def singularity_spectrum(
     array([1.1, 0.9])
     """
     orders = np.arange(-2, 4.25, 0.5) if orders is None else order_list(orders)
-    record = as_record(data, dim)
-    sums = survey(record, mu=[2], fit_range=fit_range, workers=workers)
-    # Real powers are dear, so they wait for the range and are summed over that alone.
-    sums.add_moments(np.concatenate([orders - _STEP, orders + _STEP]), workers)
+    around = np.concatenate([orders - _STEP, orders + _STEP])
+    sums = survey(data, dim=dim, mu=[2], in_range=around, fit_range=fit_range, workers=workers)
 
     def measure(order: float) -> dict[str, Estimate]:
         level, slope = np.array([0.5, 0.5]), np.array([-0.5, 0.5]) / _STEP
@@ -102,13 +100,14 @@ def singularity_spectrum(
         reasons.append(estimates["mu"].reason or (past if critical else ""))
 
     table = xr.Dataset(
-        coords={"order": orders, "end": ["low", "high"]},
+        coords={"order": orders},
         attrs={"fit_range": list(sums.fit_range("mu"))},
     )
     for name, columns in numbers.items():
         table[name] = "order", columns[:, 0], {"long_name": _LONG_NAMES[name]}
         table[f"{name}_stderr"] = "order", columns[:, 3]
-        table[f"{name}_interval"] = ("order", "end"), columns[:, 1:3]
+        table[f"{name}_low"] = "order", columns[:, 1]
+        table[f"{name}_high"] = "order", columns[:, 2]
     table["reliable"] = "order", [not reason for reason in reasons]
     table["reason"] = "order", reasons
     return table

@@ -15,12 +15,13 @@ from .estimate import Estimate, exponent_name, fit_curve
 from .finite_range import correction_terms, sampling_term
 from .jackknife import Jackknifed
 from .plan import PAIR, PROBE, Orders, Plan, Points, checked_orders, xi_parts
-from .plan import checked_range as checked_range
 from .scaling import Scaling, find_scaling, too_short
 from .slopes import slope_weights, within
 
 # The share of windows that must be free of gaps.
 _FEWEST_WINDOWS = 0.05
+# At this share of zeros, rounding has changed τ(1,1) by about a tenth.
+_MOST_ZEROS = 0.25
 # The correction of μ is the start of a series. These shares of μ, and of the correction itself,
 # cover the terms that are left out.
 _MU_ERROR, _CORRECTION_ERROR = 0.007, 0.05
@@ -36,9 +37,7 @@ class Survey:
         self._groups = independent_groups(plan.record, results[1].select(orders=0), plan.lags)
         self._one_point, *sums = map(self.regrouped, results)
         self._products = dict(zip(plan.products, sums, strict=False))
-        self._moments = {
-            order: Jackknifed.log_curve(sums[-1], row) for row, order in enumerate(plan.moments)
-        }
+        self._moments = _relative_moments(sums[-1], plan.moments) if plan.moments else {}
         self._mus: dict[tuple[float, bool], Estimate] = {}
         self.zeros = self._one_point.zeros
         # Scattered gaps break long windows, and the few that are left prove little.
@@ -76,20 +75,21 @@ class Survey:
         )
 
     def moment(self, order: float) -> Jackknifed:
-        """ln(Mₙ/⟨ε⟩ⁿ) at each of `lags`."""
+        """ln(Mₙ/M₁ⁿ) at each of `lags`."""
         return self._moments[order]
 
     def add_moments(self, orders: np.ndarray, workers: int | None) -> None:
         """Read the record again for more orders of `moment`, which are NaN outside the range."""
-        used = within(self.lags, *self.fit_range("mu"))
-        measure = Coarse(orders, self.lags[used])
-        (sums,) = map(
-            self.regrouped, scan(self.plan.record, [measure], blocks=BLOCKS, workers=workers)
-        )
+        measure = _moments_in(orders, self.lags, self.fit_range("mu"))
+        self._take(measure, *scan(self.plan.record, [measure], blocks=BLOCKS, workers=workers))
+
+    def _take(self, measure: Coarse, sums: Sums) -> None:
+        used = np.isin(self.lags, measure.scales)
         nearest = np.maximum(np.cumsum(used) - 1, 0)
-        for row, order in enumerate(orders):
-            curve = Jackknifed.log_curve(sums, row)[nearest]
-            self._moments[order] = curve.shifted(np.where(used, 0, np.nan))
+        for order, curve in _relative_moments(
+            self.regrouped(sums), measure.orders.tolist()
+        ).items():
+            self._moments.setdefault(order, curve[nearest].shifted(np.where(used, 0, np.nan)))
 
     def fit_range(self, kind: str) -> tuple[int, int]:
         """The range that was given, or the part of the scaling range that suits `kind`."""
@@ -199,13 +199,52 @@ class Survey:
                 f"gaps or the record's ends break nearly every window of more than "
                 f"{self._longest_window:.0f} samples: use tau, or shorter scales"
             )
+        if not reason and (share := self.zeros / self._one_point.samples.sum()) > _MOST_ZEROS:
+            reason = (
+                f"{share:.0%} of the samples are exactly zero: if rounding made them, every slope "
+                "is too steep. Record with a finer resolution, or take differences over more samples"
+            )
         options.update(reason=reason, step=self.plan.step)
         estimate = fit_curve(kind, orders, self.lags, curve, (first, last), **options)
         estimate.curve.attrs["along"] = self.plan.record.dim
         return estimate
 
 
-def survey(data: Any, *, dim: Any = None, workers: int | None = None, **wanted: Any) -> Survey:
-    """Read `data` once, for the exponents and the fit range that `Plan` takes."""
+def _relative_moments(sums: Sums, orders: list[float]) -> dict[float, Jackknifed]:
+    """ln(Mₙ/M₁ⁿ) for each of `orders`, which are the rows of `sums` and include 1.
+
+    Gaps and ends leave other windows at each scale. Over the mean of those same windows, the
+    luck of which are left cancels; over the record's mean, it would tilt the curve.
+    """
+    curves = {order: Jackknifed.log_curve(sums, row) for row, order in enumerate(orders)}
+    return {order: curve - curves[1] * order for order, curve in curves.items()}
+
+
+def _moments_in(orders: np.ndarray, lags: np.ndarray, fit_range: tuple[int, int]) -> Coarse:
+    return Coarse(np.union1d(orders, [1.0]), lags[within(lags, *fit_range)])
+
+
+def survey(
+    data: Any,
+    *,
+    dim: Any = None,
+    in_range: np.ndarray | None = None,
+    workers: int | None = None,
+    **wanted: Any,
+) -> Survey:
+    """Read `data` once, for the exponents and the fit range that `Plan` takes.
+
+    `in_range` holds further orders of `Survey.moment`. Real powers are dear, so these are summed
+    over the fit range alone, which takes a second pass if the range has to be found first.
+    """
     plan = Plan(as_record(data, dim), **wanted)
-    return Survey(plan, scan(plan.record, plan.measures, blocks=BLOCKS, workers=workers))
+    if in_range is None or plan.fit_range is None:
+        found = Survey(plan, scan(plan.record, plan.measures, blocks=BLOCKS, workers=workers))
+        if in_range is not None:
+            found.add_moments(in_range, workers)
+        return found
+    further = _moments_in(in_range, plan.lags, plan.fit_range)
+    *results, sums = scan(plan.record, [*plan.measures, further], blocks=BLOCKS, workers=workers)
+    found = Survey(plan, results)
+    found._take(further, sums)
+    return found

@@ -10,9 +10,11 @@ import sifield
 from sifield._files import PathLike
 from sifield._parameter import Parameter
 
-from .._validation.text import Table, plain, report
+from .._results import Table, document, summary
+from .._velocity.notices import Notice
 from .shapes import Candidate
 
+_FORMAT = 1
 _LABELS = {"tau2": "τ(2)", "alpha": "α", "beta": "β"}
 
 
@@ -30,6 +32,7 @@ class Fit:
     parameters : dict of str to Parameter
         The twin's "tau2", shape and "mean", and its "duration" in s and "length" in m as far as
         the record gives them. Each has a ``value``, a ``stderr`` and a 95% ``interval``.
+        A twin with the measured correlator has only the shape and the "mean".
     fit_range : (int, int)
         The lags of the fit, in samples.
     valid_range : (int, int) or None
@@ -41,10 +44,11 @@ class Fit:
     curves : xarray.Dataset
         By lag, c(1,1) of the ``record``, with its ``stderr``, and of the ``twin``. By order p, the
         measured ``tau``, τ(p, p), with ``tau_stderr``.
-    warnings : list of dict
-        A ``code`` and a ``message`` for each way in which the twin falls short.
+    warnings : list
+        Each way in which the twin falls short, with a ``code`` and a ``message``.
     record : dict
-        The ``dim`` and ``step`` of the fit, and the ``samples`` and exact ``zeros`` of the record.
+        The ``samples`` of the dissipation, how many are ``missing`` or exact ``zeros``, its
+        ``units``, and the ``dim`` of the fit with its ``step`` and ``step_units``.
 
     Examples
     --------
@@ -64,7 +68,7 @@ class Fit:
     tolerance: float
     reason: str
     curves: xr.Dataset
-    warnings: list[dict[str, str]]
+    warnings: list[Notice]
     record: dict[str, Any]
 
     @property
@@ -80,8 +84,10 @@ class Fit:
     @property
     def verdict(self) -> str:
         """The outcome in two sentences."""
-        twin = f"The twin is {self.best.title} with τ(2) = {self.best.tau2:.3g}"
-        twin += "." if self.reliable else ", which is NOT RELIABLE."
+        power_law = isinstance(self.model, sifield.Multiscaling)
+        feature = f"τ(2) = {self.best.tau2:.3g}" if power_law else "the measured correlator"
+        twin = f"The twin is {self.best.title} with {feature}"
+        twin += "." if self.reliable else ", and is NOT RELIABLE."
         within = f"within {100 * self.tolerance:g}% of the record's"
         if self.valid_range is None:
             return f"{twin} Nowhere in the fit range is its c(1,1) {within}."
@@ -130,34 +136,32 @@ class Fit:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain data for JSON, with None for what is not finite."""
-        return {
+        body = {
             "verdict": self.verdict,
             "reliable": self.reliable,
             "reason": self.reason,
             "basis": self.best.name,
             "parameters": _as_dicts(self.parameters),
-            "fit_range": list(self.fit_range),
-            "valid_range": self.valid_range and list(self.valid_range),
+            "fit_range": self.fit_range,
+            "valid_range": self.valid_range,
             "tolerance": self.tolerance,
             "candidates": [
                 {
                     "name": candidate.name,
                     "parameters": _as_dicts(candidate.parameters),
-                    "chi_square": plain(candidate.chi_square),
+                    "chi_square": candidate.chi_square,
                     "degrees_of_freedom": candidate.degrees_of_freedom,
-                    "p_value": plain(candidate.p_value),
-                    "score": plain(candidate.score),
+                    "p_value": candidate.p_value,
+                    "score": candidate.score,
                 }
                 for candidate in self.candidates
             ],
-            "curves": {
-                str(name): [plain(value) for value in variable.values]
-                for name, variable in self.curves.variables.items()
-            },
+            "curves": {name: variable.values for name, variable in self.curves.variables.items()},
             "record": self.record,
             "model": json.loads(self.model.to_json()),
-            "warnings": self.warnings,
+            "warnings": [warning.to_dict() for warning in self.warnings],
         }
+        return document("fit", _FORMAT, body)
 
     def save_figure(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Draw the twin over the record, to a file such as a PNG, PDF or SVG."""
@@ -166,7 +170,7 @@ class Fit:
         save_fit(self, path, overwrite)
 
     def __repr__(self) -> str:
-        return report(self.verdict, self.tables(), self.warnings)
+        return summary(self.verdict, self.tables(), self.warnings)
 
 
 def _summaries(candidate: Candidate) -> tuple[str, str]:
@@ -182,13 +186,4 @@ def _summaries(candidate: Candidate) -> tuple[str, str]:
 
 
 def _as_dicts(parameters: dict[str, Parameter]) -> dict[str, Any]:
-    return {
-        name: {
-            "value": plain(value.value),
-            "stderr": plain(value.stderr),
-            "interval": [plain(end) for end in value.interval],
-            "reliable": value.reliable,
-            "reason": value.reason,
-        }
-        for name, value in parameters.items()
-    }
+    return {name: parameter.to_dict() for name, parameter in parameters.items()}

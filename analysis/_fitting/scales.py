@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from sifield._parameter import Parameter
+from sifield._parameter import Parameter, lognormal
 
 from .._exponents import Jackknifed
 from .shapes import Candidate
 
 # A small scale further below the sample than this is taken for noise, not for a cascade.
 _SMALLEST = 1 / 32
+_LOOSEST = math.log(2) / 2
 
 
 def large_scale(
@@ -25,7 +26,9 @@ def large_scale(
     slope_error = np.std(slopes) * math.sqrt(level.blocks - 1)
     extra = max(best.parameters["tau2"].stderr ** 2 - slope_error**2, 0) * (above / best.tau2) ** 2
     value = math.exp(min(np.log(lags[used]).mean() + above, 100))
-    return Parameter.lognormal(value, value * math.sqrt(error**2 + extra))
+    error = math.sqrt(error**2 + extra)
+    loose = "the record does not fix it within a factor of 2" if error > _LOOSEST else ""
+    return lognormal(value, value * error, reason=loose)
 
 
 def small_scale(lags: np.ndarray, log_correlator: np.ndarray, tau2: float, large: float) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ _FLOOR = 0.001
 # A parameter must lower χ² by this much to earn its place.
 _PENALTY = 4.0
 _AT_BOUND = 1e-3
+#: Below this p-value a family does not describe the record.
+POOR_FIT = 0.001
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,8 @@ class Candidate:
     chi_square, degrees_of_freedom, p_value
         The goodness of fit.
     score : float
-        χ² plus 4 for each shape parameter. The lowest ranks first.
+        χ² plus 4 for each shape parameter. The lowest ranks first. Where no family fits, this χ²
+        allows the low orders to be off by as much as the best family needs.
     """
 
     name: str
@@ -106,9 +109,9 @@ class Candidate:
 
 def _ratios(basis: sifield.Basis, order: Any) -> Any:
     """τ(p, p)/τ(1, 1)."""
-    kumulant = basis.kumulant
-    excess = kumulant(2 * np.asarray(order)) - 2 * kumulant(order)
-    return excess / (kumulant(2) - 2 * kumulant(1))
+    single, double = basis.kumulant(np.outer([1, 2], np.append(order, 1)))
+    excess = double - 2 * single
+    return (excess[:-1] / excess[-1]).reshape(np.shape(order))
 
 
 def rank(exponents: Jackknifed, families: tuple[Family, ...]) -> list[Candidate]:
@@ -119,6 +122,27 @@ def rank(exponents: Jackknifed, families: tuple[Family, ...]) -> list[Candidate]
         # So few blocks give the variances, but hardly the correlations.
         covariance = 0.9 * covariance + 0.1 * np.diag(np.diag(covariance))
     covariance += np.diag((_FLOOR * exponents.value) ** 2)
+    candidates = _ranked(exponents, families, covariance)
+    if candidates[0].p_value >= POOR_FIT:
+        return candidates
+    # Under a nearly singular covariance, a wrong shape can drag τ(2) far from every measured
+    # exponent. So the low orders, which noise and rounding harm most, get slack until one family
+    # fits. Order 1 gets none: τ(2) is its exponent whatever the shape.
+    strict = {candidate.name: candidate for candidate in candidates}
+    for slack in 0.004 * 2.0 ** np.arange(10):
+        loose = covariance + np.diag((slack * (1 - ORDERS) * exponents.value) ** 2)
+        candidates = _ranked(exponents, families, loose)
+        if candidates[0].chi_square <= candidates[0].degrees_of_freedom:
+            break
+    return [
+        replace(each, chi_square=strict[each.name].chi_square, p_value=strict[each.name].p_value)
+        for each in candidates
+    ]
+
+
+def _ranked(
+    exponents: Jackknifed, families: tuple[Family, ...], covariance: np.ndarray
+) -> list[Candidate]:
     whiten = np.linalg.inv(np.linalg.cholesky(covariance))
     candidates = [
         min((_fit(family, box, exponents, whiten) for box in family.boxes), key=_score)

@@ -47,13 +47,17 @@ def dissipation_record(
         if viscosity is None:
             needed = "a calibration and the viscosity" if kind == "voltage" else "the viscosity"
             notes["normalised"] = f"the twin is of ε/⟨ε⟩: its mean in m²/s³ needs {needed}"
+    elif stated in ("velocity", "voltage") and record.labels is not None:
+        # The user's word stands against the file's.
+        labels = record.labels.copy(deep=False).assign_attrs(quantity="dissipation", units="")
+        record = as_record(labels, dim)
     if record.direction is None:
         along = next((name for name in ("t", "time", "x") if record.sizes.get(name, 1) > 1), None)
         record = as_record(record, along)
     return record, notes
 
 
-def refuse_velocity(log_second_moment: float) -> None:
+def refuse_steady(log_second_moment: float) -> None:
     """Refuse a series of no stated kind that varies too little to be a dissipation."""
     variation = np.sqrt(np.expm1(max(log_second_moment, 0)))
     if variation < _STEADY:

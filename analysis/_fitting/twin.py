@@ -9,22 +9,25 @@ import xarray as xr
 
 import sifield
 from sifield._errors import InputError, positive
-from sifield._parameter import Parameter
+from sifield._parameter import Parameter, lognormal
 
-from .._curves import Record, Sums, TwoPoint, log_lags, scan
+from .._curves import Record, Sums, TwoPoint, as_record, log_lags, scan
 from .._curves.record import Dim
 from .._exponents import BLOCKS, Jackknifed, Plan, Survey
+from .._exponents.scaling import too_short
 from .._exponents.slopes import slope_weights, within
+from .._warnings import warnings_of
 from .result import Fit
 from .scales import agreeing_range, large_scale, small_scale
-from .shapes import FAMILIES, ORDERS, Candidate, Family, rank
-from .source import dissipation_record, refuse_velocity
+from .shapes import FAMILIES, ORDERS, POOR_FIT, Candidate, Family, rank
+from .source import dissipation_record, refuse_steady
 
 _PAIRS = [(order, order) for order in ORDERS.tolist()]
 # The twin is compared with the record out to this many correlation lengths, at the least.
 _BEYOND = 8
 _EXTENT = {"t": "duration", "x": "length"}
-_POOR_FIT, _EXTRA_VARIANCE = 0.001, 1.25
+_OF_POWER_LAW = ("tau2", *_EXTENT.values())
+_EXTRA_VARIANCE = 1.25
 
 
 def fit(
@@ -93,26 +96,31 @@ def fit(
     record, notes = dissipation_record(data, dim, viscosity, speed, quantity, workers)
     survey, one_point, across = _measure(record, fit_range, workers)
     if "assumed-dissipation" in notes:
-        refuse_velocity(float(one_point.log_curve()[0, 0]))
+        refuse_steady(float(one_point.log_curve()[0, 0]))
 
     first, last = survey.fit_range("tau")
-    reason = survey.tau(0.5, 0.5).reason
     curve = survey.correlator((1.0, 1.0))
     used = within(survey.lags, first, last) & curve.finite
     exponents = _slopes(survey, used)
     candidates = rank(exponents, families)
     best = candidates[0]
     large = large_scale(survey.lags, curve, used, exponents, best)
-    if not 2 < large.value < 1000 * record.length:
+    samples, ends = int(one_point.samples.sum()), 2 < large.value < 1000 * record.length
+    if correlator == "measured":  # That twin needs no power law, only enough of the record.
+        reason = too_short(samples / large.value) or exponents[2].doubt()
+    elif ends:
+        reason = survey.tau(0.5, 0.5).reason
+    else:
         raise InputError(
-            f"no twin fits: a power law over lags {first} to {last} would reach c = 1 at "
-            f"{large.value:.3g} samples. Detrend the record, or choose another fit_range"
+            f"no multiscaling twin fits: a power law over lags {first} to {last} would reach "
+            f"c = 1 at {large.value:.3g} samples, so the record is not stationary. Fit a steadier "
+            'stretch, choose another fit range, or use correlator="measured" (--correlator measured)'
         )
 
     axis = "x" if record.dim in ("x", "y", "z") else "t"
     curves = _curves(record, survey, one_point, exponents, max(_BEYOND * large.value, last))
     speed = speed or record.attrs.get("mean_speed")
-    extents = _extents(record, axis, large, across, best.tau2, first, speed)
+    extents = _extents(record, axis, large, across, best.tau2, first, speed) if ends else {}
     parameters = best.parameters | extents | {"mean": _mean(one_point)}
     settings: dict[str, Any] = {name: parameters[name].value for name in (*extents, "mean")}
     lags, measured = curves["lag"].values, curves["record"].values
@@ -129,20 +137,22 @@ def fit(
         settings.update(dim=axis, stderr=curves["stderr"].values, step=record.step())
         settings.update(basis=best.basis, tolerance=math.inf)
         model = sifield.from_correlator(separations, measured, **settings)
+        parameters = {name: parameters[name] for name in parameters if name not in _OF_POWER_LAW}
 
     twin = model.two_point(dx=separations) if axis == "x" else model.two_point(dt=separations)
     fitted = within(lags, first, last)
     if reason:
         parameters = {name: replace(value, reason=reason) for name, value in parameters.items()}
     about = {
+        "samples": math.prod(record.shape),
+        "missing": math.prod(record.shape) - samples,
+        "zeros": one_point.zeros,
+        "units": record.units,
         "dim": axis,
         "step": record.step(),
         "step_units": record.step_units(),
-        "units": record.units,
-        "samples": int(one_point.samples.sum()),
-        "zeros": one_point.zeros,
     }
-    notes |= _shortfalls(reason, best, about, measured[0] / twin[0])
+    notes |= _shortfalls(reason, best, one_point.zeros / samples, measured[0] / twin[0])
     return Fit(
         model=model,
         candidates=tuple(candidates),
@@ -152,7 +162,7 @@ def fit(
         tolerance=tolerance,
         reason=reason,
         curves=curves.assign(twin=("lag", twin)),
-        warnings=[{"code": code, "message": message} for code, message in notes.items()],
+        warnings=warnings_of(as_record(data), notes),
         record=about,
     )
 
@@ -229,7 +239,7 @@ def _slopes(survey: Survey, used: np.ndarray) -> Jackknifed:
 def _mean(one_point: Sums) -> Parameter:
     mean = Jackknifed.log_curve(one_point.unnormalised(), 1)[0]
     value = float(np.exp(mean.value))
-    return Parameter.lognormal(value, value * float(mean.stderr))
+    return lognormal(value, value * float(mean.stderr))
 
 
 def _extents(
@@ -244,7 +254,7 @@ def _extents(
     """The correlation time in s and length in m, as far as the record gives them."""
 
     def times(factor: float) -> Parameter:
-        return Parameter.lognormal(large.value * factor, large.stderr * factor)
+        return lognormal(large.value * factor, large.stderr * factor, reason=large.reason)
 
     extents = {_EXTENT[axis]: times(record.step())}
     other = "x" if axis == "t" else "t"
@@ -261,14 +271,14 @@ def _extents(
 
 
 def _shortfalls(
-    reason: str, best: Candidate, about: dict[str, Any], extra_variance: float
+    reason: str, best: Candidate, zeros: float, extra_variance: float
 ) -> dict[str, str]:
     found = {"unreliable": reason} if reason else {}
-    if best.p_value < _POOR_FIT:
+    if best.p_value < POOR_FIT:
         found["poor-fit"] = (
             f"the record departs from the {best.title} shape by more than its noise "
-            f"(χ² = {best.chi_square:.0f} on {best.degrees_of_freedom} degrees of freedom): the "
-            "errors were widened to match"
+            f"(χ² = {best.chi_square:.0f} on {best.degrees_of_freedom} degrees of freedom): "
+            "τ(2) was taken from the higher orders, and the shape is only a rough guide"
         )
     if extra_variance > _EXTRA_VARIANCE:
         found["extra-variance"] = (
@@ -276,9 +286,9 @@ def _shortfalls(
             'smallest scales that the cascade lacks. correlator="measured" (--correlator '
             "measured) gives the twin that too"
         )
-    if about["zeros"] > about["samples"] / 100:
+    if zeros > 0.01:
         found["zeros"] = (
-            f"{about['zeros'] / about['samples']:.0%} of the samples are exactly zero, and the "
+            f"{zeros:.0%} of the samples are exactly zero, and the "
             "twin has none. If coarse quantisation made them, the fitted shape is biased"
         )
     return found

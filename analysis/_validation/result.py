@@ -1,5 +1,6 @@
 """The verdict of a validation, with its checks."""
 
+import json
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,7 +11,10 @@ import sifield
 from sifield._files import PathLike
 
 from .._exponents import Estimate
-from .text import Table, percent, plain, report
+from .._results import Table, document, percent, plain, summary
+from .._velocity.notices import Notice
+
+_FORMAT = 1
 
 #: What each check tests, in the order of the table.
 DESCRIPTIONS = {
@@ -60,7 +64,7 @@ class Check:
         values = {name: plain(curve[name].values[index]) for name in names}
         return {"curve": label, "axis": axis, "at": at.values[index].item(), **values}
 
-    def row(self) -> list[str]:
+    def _row(self) -> list[str]:
         worst = self.worst
         return [
             self.name,
@@ -72,14 +76,13 @@ class Check:
         ]
 
     def to_dict(self) -> dict[str, Any]:
+        """Everything as plain data for JSON, with None for what is not finite."""
         curves = {
-            label: {
-                str(name): [plain(v) for v in item.values] for name, item in c.variables.items()
-            }
-            for label, c in self.curves.items()
+            label: {name: item.values for name, item in curve.variables.items()}
+            for label, curve in self.curves.items()
         }
-        verdict = {"passed": self.passed, "p_value": self.p_value}
-        return {"description": self.description, **verdict, "worst": self.worst, "curves": curves}
+        verdict = {"description": self.description, "passed": self.passed, "p_value": self.p_value}
+        return plain(verdict | {"worst": self.worst, "curves": curves})
 
     def __repr__(self) -> str:
         return f"<Check {self.name}: {'passed' if self.passed else 'failed'}, p={self.p_value:.3g}>"
@@ -113,12 +116,12 @@ class Validation:
     detectable : dict of str to float
         About the smallest relative errors in ``"tau2"`` (the intensity of the basis) and in the
         ``"mean"`` that would have made this record fail.
-    warnings : list of dict
-        A ``code`` and a ``message`` for each thing that limits the verdict.
+    warnings : list
+        Each thing that limits the verdict, with a ``code`` and a ``message``.
     model : SIField
     record : dict
-        The ``sizes`` and ``steps`` of the field, its ``members``, its ``missing`` samples, and
-        the ``correlation_lengths`` (or areas) that it holds.
+        The ``samples`` of the field and how many are ``missing``, the ``shape`` and ``steps`` of
+        each of its ``members``, and the ``correlation_lengths`` (or areas) that they hold.
     simulations : int
         The number of true fields that gave the scatter.
     seed : int
@@ -140,7 +143,7 @@ class Validation:
     checks: dict[str, Check]
     exponents: dict[str, Exponent]
     detectable: dict[str, float]
-    warnings: list[dict[str, str]]
+    warnings: list[Notice]
     model: sifield.SIField
     record: dict[str, Any]
     simulations: int
@@ -168,7 +171,7 @@ class Validation:
     def tables(self) -> list[Table]:
         """The checks and the exponents, each as a title, a header and rows of text."""
         header = ["check", "", "worst point", "measured", "closed form", "off by σ", "p"]
-        tables = [Table("Checks", header, [check.row() for check in self.checks.values()])]
+        tables = [Table("Checks", header, [check._row() for check in self.checks.values()])]
         rows = [
             [
                 estimate.symbol,
@@ -187,7 +190,7 @@ class Validation:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain data for JSON, with None for what is not finite."""
-        return {
+        body = {
             "passed": self.passed,
             "verdict": self.verdict,
             "false_alarm_rate": self.false_alarm_rate,
@@ -195,14 +198,16 @@ class Validation:
             "simulations": self.simulations,
             "seed": self.seed,
             "record": self.record,
-            "detectable": {name: plain(value) for name, value in self.detectable.items()},
+            "detectable": self.detectable,
             "checks": {name: check.to_dict() for name, check in self.checks.items()},
             "exponents": {
                 name: estimate.to_dict() | {"expected": expected}
                 for name, (estimate, expected) in self.exponents.items()
             },
-            "warnings": self.warnings,
+            "model": json.loads(self.model.to_json()),
+            "warnings": [warning.to_dict() for warning in self.warnings],
         }
+        return document("validation", _FORMAT, body)
 
     def save_figure(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Draw each check against its closed form, to a file such as a PNG, PDF or SVG."""
@@ -211,4 +216,4 @@ class Validation:
         save_validation(self, path, overwrite)
 
     def __repr__(self) -> str:
-        return report(self.verdict, self.tables(), self.warnings)
+        return summary(self.verdict, self.tables(), self.warnings)

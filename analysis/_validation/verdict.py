@@ -15,11 +15,12 @@ from sifield._errors import InputError, positive
 from sifield._random import Seed, resolve_seed
 
 from .._curves import Measure, Record, Tile, as_record, scan
-from .._exponents import BLOCKS, Plan, Survey
+from .._exponents import BLOCKS, Plan, Survey, refuse_velocity
+from .._results import percent
+from .._warnings import warnings_of
 from .grid import Grid, grid_of, has_step, on_model_axes
 from .procedure import Comparison, Outcome, Procedure
 from .result import DESCRIPTIONS, Check, Exponent, Validation
-from .text import percent
 
 _Name = tuple[str, tuple[int, ...]]
 _EXPONENTS: tuple[_Name, ...] = (
@@ -94,11 +95,7 @@ def validate(
     seed = None if rng is None else resolve_seed(rng)
     record = on_model_axes(field)
     model = _model_of(field, record, model)
-    if record.attrs.get("quantity") in ("velocity", "voltage") or record.units == "m s-1":
-        raise InputError(
-            "the record is a velocity or a voltage, and the model is of a dissipation: pass it "
-            "through analysis.dissipation first, or use sifield fit or sifield analyse"
-        )
+    refuse_velocity(record)
     if record.labels is not None and record.labels.name == "log_dissipation" and log is not False:
         record, log = as_record(record.labels.rename("dissipation")), True
     grid = grid_of(record, model, dx, dt)
@@ -127,10 +124,11 @@ def validate(
     checks = _checks(outcome, false_alarm_rate)
     samples = measured[0].samples
     about = {
-        "sizes": grid.sizes,
+        "samples": grid.points,
+        "missing": grid.points - samples,
+        "shape": grid.sizes,
         "steps": grid.steps,
         "members": grid.members,
-        "missing": grid.points - samples,
         "correlation_lengths": procedure.geometry.lengths(grid) * samples / grid.points,
     }
     detectable = _detectable(outcome, covariance_error)
@@ -142,7 +140,7 @@ def validate(
         checks=checks,
         exponents=_exponents(Survey(plan, sums), wanted) if plan else {},
         detectable=detectable,
-        warnings=_warnings(about, detectable, assumed, covariance_error),
+        warnings=warnings_of(record, _limits(about, detectable, assumed, covariance_error)),
         model=model,
         record=about,
         simulations=outcome.true_scores.size,
@@ -271,9 +269,9 @@ def _detectable(outcome: Outcome, covariance_error: float) -> dict[str, float]:
     return {"tau2": least["increments"], "mean": least["mean"]}
 
 
-def _warnings(
+def _limits(
     about: dict[str, Any], detectable: dict[str, float], assumed: list[str], covariance_error: float
-) -> list[dict[str, str]]:
+) -> dict[str, str]:
     found = {}
     if detectable["tau2"] > _BLUNT:
         found["low-power"] = (
@@ -281,7 +279,7 @@ def _warnings(
             f"of up to {percent(detectable['tau2'])} in τ(2) could go unseen"
         )
     if about["correlation_lengths"] < _FEW_LENGTHS:
-        unit = "areas" if len(about["sizes"]) == 2 else "lengths"
+        unit = "areas" if len(about["shape"]) == 2 else "lengths"
         found["few-lengths"] = (
             f"the field holds about {max(about['correlation_lengths'], 1):.0f} correlation {unit}, "
             f"so its large scales are barely tested: an error of up to "
@@ -295,4 +293,4 @@ def _warnings(
             f"the generator's stated error, {percent(covariance_error)} of the variance of ln ε, "
             "was forgiven"
         )
-    return [{"code": code, "message": message} for code, message in found.items()]
+    return found

@@ -104,7 +104,7 @@ def _curve_label(estimate: Estimate, variable: str) -> str:
     if estimate.kind == "tau":
         return f"correlator {exponent_symbol('c', orders)}"
     if estimate.kind == "mu":
-        return rf"$M_{{{orders[0]:g}}}\,/\,\langle\varepsilon\rangle^{{{orders[0]:g}}}$"
+        return rf"$M_{{{orders[0]:g}}}\,/\,M_1^{{{orders[0]:g}}}$"
     if estimate.kind != "xi":
         return variable.replace("_", " ")
     return f"{exponent_symbol('c', orders)} over its inner factors"
@@ -114,6 +114,8 @@ def _draw_slopes(
     ax: Axes, estimate: Estimate, curve: xr.Dataset, lags: np.ndarray, label: str, model: Any
 ) -> None:
     local, errors = curve["local_slope"].values, curve["local_stderr"].values
+    if estimate.kind == "mu":  # Far below the range, the fitted term is a wild extrapolation.
+        local = np.where(lags >= estimate.fit_range[0] / 2, local, np.nan)
     style: dict[str, Any] = {"color": COLOURS[0], "markersize": 3, "elinewidth": 0.8}
     ax.errorbar(lags, local, errors, fmt="o", label="slope over an octave", **style)
     colour = COLOURS[1] if estimate.reliable else _DOUBTFUL
@@ -176,7 +178,7 @@ def fusion_rules(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     _require(result, "agrees", "fusion_rules")
     ax = axes(ax)
     scale = 100 / np.abs(result["predicted"].values)
-    gap, low, high = (result[name].values * scale for name in ("difference", "low", "high"))
+    gap, low, high = (result[f"difference{end}"].values * scale for end in ("", "_low", "_high"))
     reliable, agrees = result["reliable"].values, result["agrees"].values
     rows = np.arange(len(gap))
     for label, chosen, colour, marker in (
@@ -221,10 +223,11 @@ def singularity_spectrum(result: xr.Dataset, *, ax: Axes | None = None, model: A
     ):
         if chosen.any():
             part = result.isel(order=chosen)
-            x, y = (np.abs(part[f"{v}_interval"] - part[v]).values.T for v in ("alpha", "f"))
-            # The interval of an order that is not reliable means little.
-            bars = (y, x) if colour != _DOUBTFUL else ()
-            ax.errorbar(part["alpha"], part["f"], *bars, fmt="o", ms=4, color=colour, label=label)
+            ax.plot(part["alpha"], part["f"], "o", ms=4, color=colour, label=label, zorder=3)
+    # The interval of an order that is not reliable means little.
+    sound = result.isel(order=reliable)
+    ax.hlines(sound["f"], sound["alpha_low"], sound["alpha_high"], COLOURS[0], lw=0.8, alpha=0.6)
+    ax.vlines(sound["alpha"], sound["f_low"], sound["f_high"], COLOURS[0], lw=0.8, alpha=0.6)
     for order, alpha, f in zip(*(result[v].values for v in ("order", "alpha", "f")), strict=True):
         if order.is_integer():
             side = 1 if order <= 0 else -1

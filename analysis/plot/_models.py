@@ -157,8 +157,9 @@ def _draw_correlator(ax: Axes, result: Fit, misfit: bool) -> None:
     if result.valid_range is not None:
         label = "holds within {:g}% from {} to {}".format(limit, *result.valid_range)
         ax.hlines([-limit, limit], *result.valid_range, COLOURS[2], "--", label=label)
-    reach = min(max(1.8 * limit, 1.1 * np.abs(misses).max()), 6 * limit)
-    ax.set_ylim(-reach, reach)
+    bottom, top = np.clip([misses.min(), misses.max()], -20 * limit, 20 * limit)
+    bottom, top = min(bottom, -limit), max(top, limit)
+    ax.set_ylim(bottom - 0.08 * (top - bottom), top + 0.25 * (top - bottom))
     ax.set_ylabel("twin over record, less 1 (%)")
 
 
@@ -170,7 +171,7 @@ def _draw_shapes(ax: Axes, result: Fit) -> None:
     smooth = np.linspace(orders[0], orders[-1], 50)
     styles = ("-", "--", "-.", ":")
     for candidate, colour, style in zip(result.candidates, COLOURS[1:], styles, strict=False):
-        label = f"{candidate.title}, χ² = {candidate.chi_square:.0f}"
+        label = f"{candidate.title}, χ² = {candidate.chi_square:.1f}"
         ax.plot(smooth, candidate.tau(smooth) / smooth**2, style, color=colour, label=label)
     ax.set_xlabel("order p")
     ax.set_ylabel("τ(p, p) / p²")
@@ -179,7 +180,9 @@ def _draw_shapes(ax: Axes, result: Fit) -> None:
 def _plain_ticks(axis: Axis, span: float) -> None:
     """Ordinary numbers on a logarithmic axis, however little it spans."""
     subs = (1, 2, 5) if span < 100 else (1,)
-    axis.set_major_locator(MaxNLocator(6) if span < 6 else LogLocator(subs=subs))
+    axis.set_major_locator(
+        MaxNLocator(6, steps=[1, 2, 5, 10]) if span < 6 else LogLocator(subs=subs)
+    )
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(NullFormatter())
 

@@ -78,4 +78,4 @@ def fit(
         sifield.save(result.model, output, overwrite=overwrite)
     if figure is not None:
         result.save_figure(figure, overwrite=overwrite)
-    print_result(result, record, as_json, {"twin": output, "figure": figure})
+    print_result(result, as_json, {"twin": output, "figure": figure})

@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from .._errors import InputError
 from .console import print_json, print_table
 from .options import (
     cluster,
@@ -70,7 +69,7 @@ def validate(
         result = analysis.validate(field, model, rng=options.pop("seed"), **options)
     if figure is not None:
         result.save_figure(figure, overwrite=overwrite)
-    print_result(result, field, as_json, {"figure": figure})
+    print_result(result, as_json, {"figure": figure})
     if not result.passed:
         raise SystemExit(1)
 
@@ -80,6 +79,7 @@ def open_files(
 ) -> Any:
     """Open one of our own fields as it was saved, or anything else as a record."""
     import sifield
+    from sifield.analysis._records import MissingRateError
 
     chunks = "auto" if lazy else None
     path = Path(files[0])
@@ -89,8 +89,8 @@ def open_files(
             return field
     try:
         return sifield.analysis.open_record(files, chunks=chunks, **reading)
-    except InputError as error:
-        if needs_rate or "rate is missing" not in str(error):
+    except MissingRateError:
+        if needs_rate:
             raise
     # With no time axis of its own, the record is taken to be on the model's default step.
     record = sifield.analysis.open_record(files, chunks=chunks, rate=1.0, **reading)
@@ -98,23 +98,15 @@ def open_files(
     return record.drop_vars("t")
 
 
-def print_result(result: Any, data: Any, as_json: bool, saved: dict[str, str | None]) -> None:
-    """Print a Validation or a Fit, with the warnings from reading its `data`."""
-    import json
-
-    notes = json.loads(data.attrs.get("notes", "[]")) if "files" in data.attrs else []
-    read = [
-        {"code": note["code"], "message": note["message"]}
-        for note in notes
-        if note["level"] == "warning" and note["code"] != "spacing-assumed"
-    ]
+def print_result(result: Any, as_json: bool, saved: dict[str, str | None]) -> None:
+    """Print a Validation or a Fit, and where each thing was `saved`."""
     if as_json:
-        print_json(result.to_dict() | {"warnings": read + result.warnings})
+        print_json(result.to_dict())
         return
     for table in result.tables():
         print_table(*table)
-    for warning in read + result.warnings:
-        click.echo(f"Warning: {warning['message']}")
+    for warning in result.warnings:
+        click.echo(f"Warning: {warning.message}")
     click.echo(result.verdict)
     for what, path in saved.items():
         if path is not None:

@@ -52,8 +52,8 @@ def test_xi_is_the_three_point_slope_less_those_of_the_neighbours(series):
 
 def test_plain_mu_is_the_slope_of_the_moment(series):
     def log_moment(scale):
-        means = np.convolve(series.values / series.values.mean(), np.ones(scale) / scale, "valid")
-        return np.log(np.mean(means**1.5))
+        means = np.convolve(series.values, np.ones(scale) / scale, "valid")
+        return np.log(np.mean(means**1.5) / means.mean() ** 1.5)
 
     assert_fits(analysis.mu(series, 1.5, fit_range=(4, 16), corrected=False), log_moment)
 

@@ -60,7 +60,7 @@ def test_white_noise_passes_no_rule():
         {"orders": [(1, 1)]},
         {"pairs": [(1, 1)]},
         {"moments": [2.5]},
-        {"false_alarm": 5},
+        {"false_alarm_rate": 5},
         {"orders": [], "pairs": [], "moments": []},
     ],
 )

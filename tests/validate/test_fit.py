@@ -29,7 +29,7 @@ def agrees(parameter, truth, share):
 
 
 def codes(result):
-    return [warning["code"] for warning in result.warnings]
+    return [warning.code for warning in result.warnings]
 
 
 def test_twin_is_in_the_units_of_the_record(series, result):

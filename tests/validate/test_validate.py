@@ -139,7 +139,7 @@ def test_other_fields_pass_and_fail_when_distorted(model, grid):
 def test_lattice_field_passes_only_within_its_stated_error():
     field = MODEL.simulate(nt=2**15, dt=0.25, method="lattice", refinement=1, rng=7)
     result = analysis.validate(field)
-    assert result.passed and "stated-error" in [warning["code"] for warning in result.warnings]
+    assert result.passed and "stated-error" in [warning.code for warning in result.warnings]
     assert not analysis.validate(field, covariance_error=0, **QUICK)
 
 
@@ -185,7 +185,7 @@ def test_units_change_nothing(power, duration):
 
 def test_short_record_says_that_it_has_little_power():
     result = analysis.validate(MODEL.simulate(nt=40, rng=11).values, MODEL)
-    codes = [warning["code"] for warning in result.warnings]
+    codes = [warning.code for warning in result.warnings]
     assert codes == ["low-power", "few-lengths", "steps-assumed"]
     assert result.detectable["tau2"] > 0.5
 
