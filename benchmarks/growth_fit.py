@@ -37,10 +37,10 @@ def main() -> None:
     print("second-order model, one object at five times")
     truth = {"alpha": 4, "beta": 0.1, "lag": 1.5}
     data = build(**truth).simulate([2, 3, 4, 5, 6], nx=512, realisations=len(repeats), rng=rng)
-    start = {"alpha": 2, "beta": 0.2, "lag": 1.8}
-    likelihoods = [growth.fit_likelihood(build, radius, start) for radius in data]
+    guess = {"alpha": 2, "beta": 0.2, "lag": 1.8}
+    likelihoods = [growth.fit_likelihood(build, radius, guess) for radius in data]
     for name, true in truth.items():
-        report(name, true, [fit[name] for fit in likelihoods])
+        report(name, true, [fit.parameters[name] for fit in likelihoods])
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from ._errors import InputError as InputError
 from ._field import SIField as SIField
 from ._multiscaling import Multiscaling as Multiscaling
 from ._multiscaling import multiscaling as multiscaling
+from ._parameter import Parameter as Parameter
 from ._storage import load_model as load_model
 from ._storage import open_field as open_field
 from ._storage import save as save

@@ -1,8 +1,12 @@
-"""A fitted parameter with its uncertainty."""
+"""A fitted parameter with its uncertainty, and the usual ways to one."""
 
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ._errors import InputError, real
 
@@ -31,10 +35,12 @@ class Parameter:
 
     Examples
     --------
-    >>> Parameter.normal(2.0, 0.1)
-    2 ± 0.1 [1.804, 2.196]
-    >>> Parameter.unidentified("the frame is dry").reliable
-    False
+    >>> from sifield import ou
+    >>> found = ou.fit(ou.wedge(rate=0.5).simulate(nt=50_000, dt=0.5, rng=1))
+    >>> round(found.rate.value, 1), found.rate.reliable
+    (0.5, True)
+    >>> found.speed
+    not identified: the speed needs more than 3 positions along x
     """
 
     value: float
@@ -54,27 +60,23 @@ class Parameter:
         """Whether the value and its interval can be trusted. If not, `reason` says why."""
         return not self.reason
 
-    @classmethod
-    def normal(
-        cls, value: float, stderr: float, *, confidence: float = 0.95, reason: str = ""
-    ) -> "Parameter":
-        """An estimate with a symmetric interval."""
-        reach = normal_quantile(confidence) * stderr
-        return cls(value, stderr, (value - reach, value + reach), reason)
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes and `reliable`, ready for JSON: None stands for what is not finite."""
+        value, stderr, *interval = (
+            number if math.isfinite(number) else None
+            for number in (self.value, self.stderr, *self.interval)
+        )
+        return {
+            "value": value,
+            "stderr": stderr,
+            "interval": interval,
+            "reliable": self.reliable,
+            "reason": self.reason,
+        }
 
-    @classmethod
-    def lognormal(
-        cls, value: float, stderr: float, *, confidence: float = 0.95, reason: str = ""
-    ) -> "Parameter":
-        """An estimate of a positive quantity, with an interval symmetric in its logarithm."""
-        reach = normal_quantile(confidence) * stderr / value if value > 0 else math.nan
-        factor = math.inf if reach > 700 else math.exp(reach)
-        return cls(value, stderr, (value / factor, value * factor), reason)
-
-    @classmethod
-    def unidentified(cls, reason: str) -> "Parameter":
-        """A parameter of which the data say nothing."""
-        return cls(math.nan, math.nan, (math.nan, math.nan), reason)
+    @staticmethod
+    def lognormal(value: float, stderr: float) -> "Parameter":
+        return lognormal(value, stderr)
 
     def __float__(self) -> float:
         return self.value
@@ -85,3 +87,40 @@ class Parameter:
         low, high = self.interval
         text = f"{self.value:.4g} ± {self.stderr:.2g} [{low:.4g}, {high:.4g}]"
         return text if self.reliable else f"{text}, unreliable: {self.reason}"
+
+
+def normal(value: float, stderr: float, *, confidence: float = 0.95, reason: str = "") -> Parameter:
+    """An estimate with a symmetric interval."""
+    reach = normal_quantile(confidence) * stderr
+    return Parameter(value, stderr, (value - reach, value + reach), reason)
+
+
+def lognormal(
+    value: float, stderr: float, *, confidence: float = 0.95, reason: str = ""
+) -> Parameter:
+    """An estimate of a positive quantity, with an interval symmetric in its logarithm."""
+    reach = normal_quantile(confidence) * stderr / value if value > 0 else math.nan
+    factor = math.inf if reach > 700 else math.exp(reach)
+    return Parameter(value, stderr, (value / factor, value * factor), reason)
+
+
+def unidentified(reason: str) -> Parameter:
+    """A parameter of which the data say nothing."""
+    return Parameter(math.nan, math.nan, (math.nan, math.nan), reason)
+
+
+def leave_each_out(parts: NDArray[Any]) -> NDArray[Any]:
+    """The sum of the `parts` along the first axis, followed by that sum without each in turn."""
+    return parts.sum(axis=0) - np.concatenate([np.zeros_like(parts[:1]), parts])
+
+
+def jackknife_error(replicates: NDArray[Any]) -> Any:
+    """The standard error of an estimate, from its values on the rows of `leave_each_out`."""
+    return replicates[1:].std(axis=0) * math.sqrt(max(len(replicates) - 2, 0))
+
+
+def student_quantile(confidence: float, parts: int) -> float:
+    """Like `normal_quantile`, for an error that was measured on so many parts."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(max(parts - 1, 1), (1 + confidence) / 2))

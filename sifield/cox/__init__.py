@@ -3,5 +3,6 @@
 from ._drivers import LogGaussian, ShotNoise
 from ._estimate import pair_correlation
 from ._process import Process
+from ._scatter import scatter
 
-__all__ = ["LogGaussian", "Process", "ShotNoise", "pair_correlation"]
+__all__ = ["LogGaussian", "Process", "ShotNoise", "pair_correlation", "scatter"]

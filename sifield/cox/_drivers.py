@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _integrals
 from .._ambit import Ambit
+from .._arrays import Array
 from .._bases.basis import Basis, require_basis
 from .._errors import InputError
 from .._field import SIField
@@ -21,7 +22,6 @@ from ..ou._model import Model
 from ..ou._noise import is_positive
 from ..ou._shape import Shape
 from ..ou._simulate import Sampler, Source
-from ..ou._tables import Array
 
 Record = dict[str, Any]
 Position = ArrayLike | None
@@ -35,7 +35,7 @@ class Driver(ABC):
     """A non-negative field. Only one whose rate depends on position looks at `at`."""
 
     @property
-    def _dims(self) -> int:
+    def _dimension(self) -> int:
         return 1
 
     @property
@@ -149,6 +149,12 @@ class _AmbitShape(Shape):
             inside if self.kernel is None else inside * self.kernel(age, offset + ambit.speed * age)
         )
 
+    def integral(self, rate: float, power: float = 1.0, start: float = 0.0) -> float:
+        if start:  # The engine starts only from the depth.
+            return 0.0
+        origin = np.zeros((1, 2))
+        return _integrals.over_sets(self.left.ambit, self.kernel, origin, lambda h: h[0] ** power)
+
     def depth(self, rate: float, power: float, share: float) -> float:
         return self.left.ambit.depth
 
@@ -161,8 +167,8 @@ class _OU(Driver):
     field: Model
 
     @property
-    def _dims(self) -> int:
-        return self.field.dims
+    def _dimension(self) -> int:
+        return self.field.dimension
 
     @property
     def _steps(self) -> tuple[float, float]:
@@ -190,7 +196,7 @@ class LogGaussian(Stored, _OU, stored_as="cox.LogGaussian"):
     Examples
     --------
     >>> from sifield import cox, ou
-    >>> process = cox.Process(cox.LogGaussian(ou.wedge(rate=1.0, speed=2.0, dims=1)))
+    >>> process = cox.Process(cox.LogGaussian(ou.wedge(rate=1.0, speed=2.0)))
     >>> round(process.pair_correlation(dt=0.0), 5)  # exp(variance)
     2.71828
     """
@@ -252,7 +258,8 @@ def as_driver(field: Any) -> Driver:
     if not isinstance(field, Model):
         raise InputError(
             "a Cox process is driven by an SI field, an OU∧ field, cox.ShotNoise or "
-            f"cox.LogGaussian, not by a {type(field).__name__}"
+            f"cox.LogGaussian, not by a {type(field).__name__}: for any other field, give its "
+            "values to cox.scatter"
         )
     if not field.positive:
         raise InputError(

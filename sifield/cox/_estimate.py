@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from .._arrays import Array
 from .._compute import kernel, thread_map
 from .._errors import InputError, count
+from .._parameter import (
+    jackknife_error,
+    leave_each_out,
+)
+from ..ou._grid import AXES
 
-Array = NDArray[Any]
-
-_AXES = ("t", "y", "x")
+_FEWEST_PAIRS = 30
 
 
 def pair_correlation(
@@ -49,14 +53,17 @@ def pair_correlation(
     Returns
     -------
     xarray.Dataset
-        "pair_correlation", its "stderr" and the number of "pairs" on ("dt", "dx"), at the centres
-        of the bins; and the "intensity" with its "intensity_stderr".
+        "pair_correlation", its "stderr", the number of "pairs" and whether it is "reliable", on
+        ("dt", "dx") at the centres of the bins; and the "intensity" with its "intensity_stderr".
+        The attribute "reason" says why a bin is not reliable.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from sifield import cox
     >>> x, t = np.random.default_rng(1).uniform(0, 100, (2, 20000))
     >>> window = {"x": (0, 100), "t": (0, 100)}
-    >>> found = pair_correlation({"x": x, "t": t}, dx=[0, 1, 2], dt=[0, 2], window=window)
+    >>> found = cox.pair_correlation({"x": x, "t": t}, dx=[0, 1, 2], dt=[0, 2], window=window)
     >>> found.pair_correlation.values.round(1), float(found.intensity)
     (array([[1., 1.]]), 2.0)
     """
@@ -90,27 +97,29 @@ def pair_correlation(
     weighted, pairs = np.sum(list(thread_map(tally, spans, workers)), axis=0)
 
     # Row 0 is all the data, and each other row leaves out one part.
-    volume = lengths[np.isfinite(lengths)].prod() / slabs * _without_each(np.bincount(parts))
-    number = _without_each(np.bincount(part, minlength=shape[0]).astype(float))
+    volume = lengths[np.isfinite(lengths)].prod() / slabs * leave_each_out(np.bincount(parts))
+    number = leave_each_out(np.bincount(part, minlength=shape[0]).astype(float))
     balls = (np.array([0.0, 1.0]), 2 * edges["dx"], np.pi * edges["dx"] ** 2)[space]
     spells = 2 * np.diff(edges["dt"]) if np.isfinite(lengths[0]) else np.ones(1)
     poisson = np.multiply.outer(number * (number - 1) / volume, np.outer(spells, np.diff(balls)))
     with np.errstate(invalid="ignore", divide="ignore"):
-        ratio = _without_each(weighted) / poisson
-
-    def stderr(replicates: Array) -> Array:
-        return replicates[1:].std(axis=0) * math.sqrt(len(replicates) - 2)
+        ratio = leave_each_out(weighted) / poisson
 
     dims, pairs = ("dt", "dx"), pairs.sum(axis=0).astype(np.int64)
+    reason = _doubt(places, lengths, members, sweep, slabs)
+    reliable = (pairs >= _FEWEST_PAIRS) & (not reason)
+    if not (reason or reliable.all()):
+        reason = f"some bins hold fewer than {_FEWEST_PAIRS} pairs: widen them"
     result = xr.Dataset(
         {
             "pair_correlation": (dims, ratio[0], {"long_name": "pair correlation"}),
-            "stderr": (dims, np.where(pairs > 0, stderr(ratio), np.nan)),
+            "stderr": (dims, np.where(pairs > 0, jackknife_error(ratio), np.nan)),
             "pairs": (dims, pairs),
+            "reliable": (dims, reliable),
             "intensity": number[0] / volume[0],
-            "intensity_stderr": stderr(number / volume),
+            "intensity_stderr": jackknife_error(number / volume),
         },
-        attrs={"space_dimensions": space},
+        attrs={"dimension": space, "reason": reason},
     )
     for name, given, units in (("dt", dt, "s"), ("dx", dx, "m")):
         if given is None:
@@ -121,8 +130,25 @@ def pair_correlation(
     return result
 
 
-def _without_each(parts: Array) -> Array:
-    return parts.sum(axis=0) - np.concatenate([np.zeros_like(parts[:1]), parts])
+def _doubt(places: Array, lengths: Array, members: Array, sweep: int, slabs: int) -> str:
+    """Why the estimate or its errors cannot be trusted, if they cannot."""
+    for axis, side, spanned in zip(AXES, lengths, np.ptp(places, axis=0), strict=True):
+        if math.isfinite(side) and 1 - spanned / side > max(0.05, 20 / len(places)):
+            return f"the points span only {spanned / side:.0%} of the window in {axis}: check it"
+    if slabs == 1:
+        return ""
+    # Neighbouring quarters of a slab are alike if it is under some six correlation lengths long.
+    quarters = 4 * slabs
+    quarter = np.minimum(places[:, sweep] / lengths[sweep] * quarters, quarters - 1).astype(int)
+    counts = np.bincount(members * quarters + quarter, minlength=(members[-1] + 1) * quarters)
+    excess = counts.reshape(-1, quarters) - counts.mean()
+    alike = np.mean(excess[:, 1:] * excess[:, :-1])
+    if alike > max(0.4, 3 / math.sqrt(counts.size)) * np.mean(excess**2):
+        return (
+            f"the pattern is correlated, or has a trend, over much of a block in {AXES[sweep]}, so "
+            "the errors are too small: give a longer window or more realisations"
+        )
+    return ""
 
 
 def _read(points: Any, window: Mapping[str, Any] | None) -> tuple[Array, Array, Array, int]:
@@ -130,7 +156,7 @@ def _read(points: Any, window: Mapping[str, Any] | None) -> tuple[Array, Array, 
 
     An axis that the points lack has the place 0 and an infinite side.
     """
-    names = [axis for axis in _AXES if hasattr(points, "keys") and axis in points]
+    names = [axis for axis in AXES if hasattr(points, "keys") and axis in points]
     if not names:
         raise InputError('points must be a Dataset, DataFrame or dict with "t", "x" or "y"')
     attrs = getattr(points, "attrs", {})
@@ -156,12 +182,14 @@ def _read(points: Any, window: Mapping[str, Any] | None) -> tuple[Array, Array, 
                 f"a point has {axis} = {values[outside][0]:g}, outside the window from {low:g} to "
                 f"{high:g}: widen the window, or leave the point out"
             )
-        places[_AXES.index(axis)], lengths[_AXES.index(axis)] = values - low, high - low
+        places[AXES.index(axis)], lengths[AXES.index(axis)] = values - low, high - low
     if "realisation" not in points:
         return places, lengths, np.zeros(size, np.int64), 1
     labels, members = np.unique(np.asarray(points["realisation"]), return_inverse=True)
-    # A pattern with no points still counts.
-    return places, lengths, members.astype(np.int64), max(labels.size, attrs.get("realisations", 1))
+    # A pattern with no points still counts, unless some patterns were picked out of the whole.
+    copies = labels.size + attrs.get("empty_realisations", 0)
+    copies = copies if copies == attrs.get("realisations") else max(labels.size, 1)
+    return places, lengths, members.astype(np.int64), copies
 
 
 def _edges(name: str, given: ArrayLike | None, side: float) -> Array:

@@ -14,8 +14,10 @@ def draw_points(points: xr.Dataset, ax: Axes | None) -> Axes:
     """The first pattern over its intensity; of three dimensions, the first stretch of time."""
     ax, intensity = axes(ax), points["intensity"]
     if "realisation" in points:
-        points = points.isel(point=points["realisation"].values == 0)
-        intensity = intensity.isel(cell_realisation=0)
+        numbers = points["realisation"].values
+        number = int(numbers[0]) if numbers.size else 0
+        points = points.isel(point=numbers == number)
+        intensity = intensity.isel(cell_realisation=number)
     names = [axis for axis in ("t", "y", "x") if axis in points]
     ends = {axis: points.attrs[f"window_{axis}"] for axis in names}
     size, first, notes = points.sizes["point"], names[0], []
@@ -24,7 +26,7 @@ def draw_points(points: xr.Dataset, ax: Axes | None) -> Axes:
         kept = int(
             np.clip(cells * (2000 if len(names) == 3 else _MOST_POINTS) / (size + 1), 1, cells)
         )
-        ends[first] = ends[first] * kept / cells
+        ends[first] = ends[first][0] + np.ptp(ends[first]) * np.array([0, kept / cells])
         points = points.isel(point=points[first].values < ends[first][1])
         intensity = intensity[:kept]
         notes.append(f"{first} < {ends[first][1]:.3g}")

@@ -1,7 +1,8 @@
 """The Cox process: its closed forms and its simulation."""
 
 import math
-from dataclasses import dataclass
+import warnings
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,23 +10,23 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._compute import require_memory
+from .._arrays import finite, plain
 from .._errors import InputError, real
 from .._field import SIField
-from .._labels import even_coords, provenance
+from .._labels import provenance
 from .._profile import gauss
-from .._random import Seed, resolve_seed, stream
+from .._random import Seed, resolve_seed
 from .._serial import Stored
-from ..ou._grid import AXES, Grid
-from ..ou._model import TOLERANCE, Model, finite
-from ..ou._tables import Array
+from ..ou._grid import Grid
+from ..ou._model import TOLERANCE, Model
 from ._drivers import Driver, LogGaussian, ShotNoise, as_driver
+from ._scatter import pattern
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The points' own random streams, apart from those of any field.
-_POINTS = 2**31
+# Cells that err by more than this share in g earn a warning.
+_COARSE = 0.1
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Process(Stored, stored_as="cox.Process"):
     """
 
     field: SIField | Model | ShotNoise | LogGaussian
+    _: KW_ONLY
     scale: float = 1.0
 
     def __post_init__(self) -> None:
@@ -60,7 +62,7 @@ class Process(Stored, stored_as="cox.Process"):
             raise InputError(
                 f"scale={self.scale:g} gives a negative or zero intensity: make it positive"
             )
-        _ = self._driver
+        as_driver(self.field)
 
     @cached_property
     def _driver(self) -> Driver:
@@ -86,10 +88,9 @@ class Process(Stored, stored_as="cox.Process"):
         It is the density of pairs of points over that of a Poisson process. Lags may be arrays.
         """
         lags = np.broadcast_arrays(finite("dx", dx), finite("dy", dy), finite("dt", dt))
-        if self._driver._dims == 1 and lags[1].any():
-            raise InputError("dy needs two space dimensions: use an OU∧ field with dims=2")
-        values = self._driver._correlator(lags[0], lags[1], lags[2], at)
-        return values if np.ndim(values) else float(values)
+        if self._driver._dimension == 1 and lags[1].any():
+            raise InputError("dy needs two space dimensions: use an OU∧ field with dimension=2")
+        return plain(self._driver._correlator(lags[0], lags[1], lags[2], at))
 
     def expected(self, estimate: xr.Dataset) -> xr.DataArray:
         """The pair correlation averaged over each bin of `cox.pair_correlation`'s `estimate`."""
@@ -100,11 +101,11 @@ class Process(Stored, stored_as="cox.Process"):
         for name in ("dt", "dx"):
             edges = estimate.attrs.get(f"{name}_edges", np.zeros(2))
             lags[name] = edges[:-1, None] + np.diff(edges)[:, None] * places
-            plane = name == "dx" and estimate.attrs["space_dimensions"] == 2
+            plane = name == "dx" and estimate.attrs["dimension"] == 2
             shares = weights * (lags[name] if plane else np.ones_like(lags[name]))
             means[name] = shares / shares.sum(axis=1, keepdims=True)
         # A bin holds both directions along x, which differ in a sheared or lopsided set.
-        signs = np.array([-1.0, 1.0] if self._driver._dims == 1 else [1.0])
+        signs = np.array([-1.0, 1.0] if self._driver._dimension == 1 else [1.0])
         values = self.pair_correlation(
             lags["dx"][..., None] * signs, lags["dt"][..., None, None, None]
         )
@@ -120,7 +121,7 @@ class Process(Stored, stored_as="cox.Process"):
         halves = [np.arange(3 if shown else 1) * d / 2 for d, shown in zip(*grid[1:], strict=True)]
         dt, dy, dx = np.meshgrid(*halves, indexing="ij")
         try:
-            exact = self.pair_correlation(dx, dt, dy=dy, at=np.zeros(self._driver._dims))
+            exact = self.pair_correlation(dx, dt, dy=dy, at=np.zeros(self._driver._dimension))
         except InputError:  # The intensity has no second moment.
             return math.nan
         linear = exact.copy()
@@ -166,44 +167,24 @@ class Process(Stored, stored_as="cox.Process"):
             on ("cell_t", "cell_y", "cell_x"). The attribute "pair_correlation_error" is the
             relative error that the cells make in g.
         """
-        grid = Grid.checked(self._driver._dims, (nt, ny, nx), (dt, dy, dx), self._driver._steps)
+        grid = Grid.checked(
+            self._driver._dimension, (nt, ny, nx), (dt, dy, dx), self._driver._steps
+        )
         intensity, seed = grid.allocate(realisations, np.float64), resolve_seed(rng)
         record = self._driver._fill(intensity, grid, seed, tolerance, workers)
         intensity *= self.scale
-        volume = math.prod(step for _, step in grid.axes.values())
-        total = float(intensity.sum()) * volume
-        require_memory(100 * total, f"a pattern of about {total:.3g} points", "lower the scale")
-
-        patterns = [
-            _scatter(member * volume, grid, stream(seed, _POINTS, index))
-            for index, member in enumerate(intensity)
-        ]
-        cells = even_coords(grid.axes)
-        points = xr.Dataset(attrs=provenance(self, seed, **record))
-        for (axis, (size, step)), row in zip(grid.axes.items(), np.hstack(patterns), strict=True):
-            points[axis] = "point", row, cells[axis].attrs
-            points.coords[f"cell_{axis}"] = (
-                f"cell_{axis}",
-                (np.arange(size) + 0.5) * step,
-                cells[axis].attrs,
+        shape = [size for size, _ in grid.axes.values()]
+        values = intensity.reshape(shape if realisations is None else (-1, *shape))
+        points = pattern(values, {axis: (0.0, step) for axis, (_, step) in grid.axes.items()}, seed)
+        if (error := self._cell_error(grid)) > _COARSE:
+            warnings.warn(
+                f"the cells are too coarse for this field, and the points' pair correlation is up "
+                f"to {error:.0%} off the model's: take smaller steps",
+                stacklevel=2,
             )
-            points.attrs[f"window_{axis}"] = np.array([0.0, size * step])
-        dims = [f"cell_{axis}" for axis in grid.axes]
-        values = intensity.reshape(-1, *(size for size, _ in grid.axes.values()))
-        if realisations is None:
-            values = values[0]
-        else:
-            sizes = [pattern.shape[1] for pattern in patterns]
-            numbers = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-            points["realisation"] = "point", numbers, {"long_name": "realisation"}
-            points.attrs["realisations"] = len(sizes)
-            dims.insert(0, "cell_realisation")
-        lengths = len(grid.axes) - ("t" in grid.axes)
-        units = " ".join([f"m-{lengths}"] * (lengths > 0) + ["s-1"] * ("t" in grid.axes))
-        points["intensity"] = dims, values, {"long_name": "intensity of points", "units": units}
-        return points.assign_attrs(pair_correlation_error=self._cell_error(grid))
+        return points.assign_attrs(provenance(self, seed, **record, pair_correlation_error=error))
 
-    def plot(self, result: xr.Dataset, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
         """Draw points over their intensity, or an estimated pair correlation against the model's.
 
         `result` comes from `simulate` or from `cox.pair_correlation`.
@@ -215,13 +196,3 @@ class Process(Stored, stored_as="cox.Process"):
         if "pair_correlation" in result:
             return draw_estimate(result, self.expected(result), ax)
         return draw_points(result, ax)
-
-
-def _scatter(means: Array, grid: Grid, rng: np.random.Generator) -> Array:
-    """Coordinates [axis, point] of Poisson points with the given mean number in each cell."""
-    counts = rng.poisson(means).ravel()
-    occupied = np.flatnonzero(counts)
-    cells = np.unravel_index(np.repeat(occupied, counts[occupied]), means.shape)
-    chosen = [index for index, axis in enumerate(AXES) if axis in grid.axes]
-    points = np.array([(cells[i] + rng.random(cells[i].size)) * grid.steps[i] for i in chosen])
-    return points[:, np.argsort(points[0])]

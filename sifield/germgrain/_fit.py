@@ -11,7 +11,12 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._errors import InputError
-from .._parameter import Parameter, normal_quantile
+from .._parameter import (
+    Parameter,
+    lognormal,
+    normal_quantile,
+    unidentified,
+)
 from .._random import Seed, generator
 from ._counts import Counts, Scene
 from ._lines import Floats, Lines
@@ -50,8 +55,8 @@ def fit(
     rain_before: ArrayLike,
     rain_after: ArrayLike,
     threshold: ArrayLike = 1.0,
-    fraction: float | None = None,
     *,
+    fraction: float | None = None,
     wind: Wind | None = None,
     direction: float = 0.0,
     spread: float = math.pi / 2,
@@ -83,10 +88,12 @@ def fit(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from sifield import germgrain
     >>> dry = np.zeros((20, 20))
-    >>> fit(dry + 2, dry, threshold=1.0, fraction=0.5).p
+    >>> germgrain.fit(dry + 2, dry, threshold=1.0, fraction=0.5).p
     0 ± 0.0025 [0, 0.007461]
-    >>> fit(dry, dry, threshold=1.0, fraction=0.5).p.reliable
+    >>> germgrain.fit(dry, dry, threshold=1.0, fraction=0.5).p.reliable
     False
     """
     normal_quantile(confidence)
@@ -141,7 +148,8 @@ def _aligned(after: Any, before: Any) -> Any:
 
 
 def _unidentified(reason: str) -> Fit:
-    return Fit(*[Parameter.unidentified(reason)] * 3)  # type: ignore[arg-type]
+    nothing = unidentified(reason)
+    return Fit(nothing, nothing, nothing)
 
 
 class _Search:
@@ -284,7 +292,7 @@ def _parameters(
     def positive(value: float, relative: float, reason: str) -> Parameter:
         vague = "the frames hardly determine it: too few grains, or too many that overlap"
         reason = reason or (vague if relative > 0.25 else "")
-        return Parameter.lognormal(value, value * relative, confidence=confidence, reason=reason)
+        return lognormal(value, value * relative, confidence=confidence, reason=reason)
 
     p = positive(model.p, math.sqrt(covariance[0, 0]), reason)
     p = replace(p, interval=(p.interval[0], min(p.interval[1], 1)))
@@ -298,8 +306,6 @@ def _parameters(
         reason = reason or "the frames hardly determine it: that takes more grains, well apart"
     # The error grows with the estimate, but does not vanish with it: hence a shifted logarithm.
     shift = 0.2 * model.length**2
-    low, high = Parameter.lognormal(
-        model.length_variance + shift, stderr, confidence=confidence
-    ).interval
+    low, high = lognormal(model.length_variance + shift, stderr, confidence=confidence).interval
     interval = max(low - shift, 0), high - shift
     return p, length, Parameter(model.length_variance, stderr, interval, reason)

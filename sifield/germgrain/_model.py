@@ -15,7 +15,7 @@ from .._progress import track
 from .._random import Seed, resolve_seed, stream
 from .._serial import Stored
 from ._lines import Lines, Mask
-from ._sets import Frame, Wind, along_wind, checked_fraction, labelled_like, numbers, rows_first
+from ._sets import Frame, Wind, along_wind, checked_fraction, labelled_like, rows_first, unmasked
 from ._voids import VoidChances, hazard
 
 if TYPE_CHECKING:
@@ -60,7 +60,9 @@ class GermGrain(Stored, stored_as="germgrain.GermGrain"):
 
     Examples
     --------
-    >>> model = GermGrain(p=0.2, length=5.0, spread=0.0)
+    >>> import numpy as np
+    >>> from sifield import germgrain
+    >>> model = germgrain.GermGrain(p=0.2, length=5.0, spread=0.0)
     >>> rain = np.full((9, 9), 2.0)
     >>> round(model.hitting(rain, [(4, 4)]), 5)  # 1 − 0.8⁵
     0.67232
@@ -166,7 +168,7 @@ class GermGrain(Stored, stored_as="germgrain.GermGrain"):
             "wet", boolean, with dimensions ("realisation",) "t" and those of the frame.
         """
         initial = rows_first(_start(initial, nx, ny))
-        given = getattr(initial, "shape", None) or numbers("the initial rain", initial).shape
+        given = getattr(initial, "shape", None) or unmasked("the initial rain", initial).shape
         if len(given) != (3 if forced else 2) or 0 in given:
             raise InputError(
                 f"the initial rain has shape {given}: give one frame of rows × "

@@ -24,7 +24,7 @@ def rows_first(rain: Any) -> Any:
     return rain
 
 
-def numbers(name: str, value: Any) -> NDArray:
+def unmasked(name: str, value: Any) -> NDArray:
     """`value` as a floating-point array with NaN where it is masked."""
     try:
         array = np.ma.asarray(rows_first(value))
@@ -34,7 +34,7 @@ def numbers(name: str, value: Any) -> NDArray:
 
 
 def _on_grid(name: str, value: Any, shape: tuple[int, ...]) -> NDArray:
-    array = numbers(name, value)
+    array = unmasked(name, value)
     if array.shape not in ((), shape):
         raise InputError(
             f"{name} has shape {array.shape} and the rain {shape}: give one number or one a pixel"
@@ -47,7 +47,7 @@ class Frame:
 
     def __init__(self, rain: Any, threshold: Any, name: str = "rain") -> None:
         rain = rows_first(rain)
-        self.amounts = numbers(name, rain)
+        self.amounts = unmasked(name, rain)
         if self.amounts.ndim != 2 or not self.amounts.size:
             raise InputError(
                 f"{name} must be one frame of rows × columns, not of shape {self.amounts.shape}"
@@ -132,7 +132,8 @@ def wet(rain: ArrayLike, threshold: ArrayLike = 1.0) -> xr.DataArray:
 
     Examples
     --------
-    >>> wet([[0.2, 0.7, 3.0]], threshold=1.0).values
+    >>> from sifield import germgrain
+    >>> germgrain.wet([[0.2, 0.7, 3.0]], threshold=1.0).values
     array([[False, False,  True]])
     """
     return labelled_like(Frame(rain, threshold).above(), rain, "wet")
@@ -160,9 +161,10 @@ def fatten(
 
     Examples
     --------
-    >>> fatten([[0.2, 0.7, 3.0, 0.0]], threshold=1.0, fraction=0.5).values
+    >>> from sifield import germgrain
+    >>> germgrain.fatten([[0.2, 0.7, 3.0, 0.0]], threshold=1.0, fraction=0.5).values
     array([[False,  True,  True, False]])
-    >>> fatten([[0.2, 0.7, 3.0, 0.0]], threshold=1.0, wind=(1, 0)).values
+    >>> germgrain.fatten([[0.2, 0.7, 3.0, 0.0]], threshold=1.0, wind=(1, 0)).values
     array([[False,  True,  True,  True]])
     """
     return labelled_like(Frame(rain, threshold).fattened(fraction, wind), rain, "fattened")

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from .._arrays import Array, finite, gauss_panels
 from .._bases import Basis, Gaussian
 from .._errors import InputError, count, positive
 from .._profile import Profile, evaluate
-from ._functions import Array, Cosines, Curve, Given, tabulate
+from ._functions import Cosines, Curve, Given, tabulate
 from ._model import Growth
-from ._outlines import checked_orders, numbers
-from ._quadrature import rule
+from ._outlines import checked_orders
 from ._sector import Sector, require_not_negative
 
 
@@ -34,10 +34,11 @@ def overlap_spectrum(boundary: ArrayLike, orders: ArrayLike) -> Array:
 
     Examples
     --------
-    >>> overlap_spectrum([3.0, 0.7], orders=[0, 1]).round(4)
+    >>> from sifield import growth
+    >>> growth.overlap_spectrum([3.0, 0.7], orders=[0, 1]).round(4)
     array([2.6157, 1.1884])
     """
-    gamma, orders = np.atleast_1d(numbers("boundary", boundary)), checked_orders(orders)
+    gamma, orders = np.atleast_1d(finite("boundary", boundary)), checked_orders(orders)
     if gamma.ndim != 1:
         raise InputError(f"boundary must be a list of coefficients, not of shape {gamma.shape}")
     k, theta = np.arange(len(gamma)), np.linspace(0, np.pi, 16 * len(gamma) + 1)
@@ -80,13 +81,16 @@ def from_covariance(
 
     Examples
     --------
-    >>> model = from_covariance(lambda angle: np.exp(np.cos(angle)), lag=2, duration=9, mean=20)
+    >>> import numpy as np
+    >>> from sifield import growth
+    >>> wanted = lambda angle: np.exp(np.cos(angle))
+    >>> model = growth.from_covariance(wanted, lag=2, duration=9, mean=20)
     >>> round(model.covariance(5, angle2=np.pi / 2), 6)
     1.0
     """
     highest = count("harmonics", harmonics)
     if not callable(covariance):
-        given = np.atleast_1d(numbers("covariance", covariance))
+        given = np.atleast_1d(finite("covariance", covariance))
         if given.ndim != 1 or not given.size:
             raise InputError("covariance must be a function, or a list of coefficients λ₀, λ₁, …")
         return _with_spectrum(lambda t: given + 0 * t[:, None], lag, duration, basis, options)
@@ -136,7 +140,8 @@ def pth_order(
 
     Examples
     --------
-    >>> model = pth_order(4.0, 0.1, p=2, lag=2, duration=9, mean=20)
+    >>> from sifield import growth
+    >>> model = growth.pth_order(4.0, 0.1, p=2, lag=2, duration=9, mean=20)
     >>> model.spectrum([5], orders=[1, 2, 3]).values.ravel().round(4)
     array([0.    , 0.25  , 0.0952])
     """
@@ -172,7 +177,7 @@ def _with_spectrum(
     if control.has("angle"):
         raise InputError("a prescribed covariance needs a control that is the same at all angles")
     variance = positive("the basis's variance", bare.basis.cumulant(2))
-    shares, weights = rule(np.linspace(0, 1, 17), 8)
+    shares, weights = gauss_panels(np.linspace(0, 1, 17), 8)
     # The set may be empty at first, and no weight can give that a variance.
     soonest = max(bare.start, 0) + 1e-3 * bare.duration
 

@@ -27,7 +27,8 @@ def gompertz(initial: float, rate: float, decay: float) -> Callable[[Any], Any]:
 
     Examples
     --------
-    >>> round(float(gompertz(initial=2.0, rate=0.3, decay=0.1)(1000)), 3)  # 2e³
+    >>> from sifield import growth
+    >>> round(float(growth.gompertz(initial=2.0, rate=0.3, decay=0.1)(1000)), 3)  # 2e³
     40.171
     """
     initial, rate, decay = (
@@ -57,7 +58,8 @@ def matched(
 
     Examples
     --------
-    >>> basis = matched("gamma", 4.0)
+    >>> from sifield import growth
+    >>> basis = growth.matched("gamma", 4.0)
     >>> [round(basis.cumulant(n), 6) for n in (1, 2, 3)]
     [0.0, 1.0, 1.0]
     """
@@ -90,7 +92,8 @@ def example(number: int, *, half_width: float | None = None, basis: Basis | None
 
     Examples
     --------
-    >>> example(4).mean_radius([20, 45, 80]).round(6)
+    >>> from sifield import growth
+    >>> growth.example(4).mean_radius([20, 45, 80]).round(6)
     array([16., 24., 32.])
     """
     if number not in (3, 4, 5, 6):
@@ -156,7 +159,8 @@ def tumour(
 
     Examples
     --------
-    >>> model = tumour({21: 5.0, 25: 5.2, 55: 5.9})
+    >>> from sifield import growth
+    >>> model = growth.tumour({21: 5.0, 25: 5.2, 55: 5.9})
     >>> round(model.covariance(55, log=True), 6)
     0.006463
     """

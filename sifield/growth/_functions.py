@@ -9,14 +9,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import NDArray
 from scipy import fft
 
+from .._arrays import Array
 from .._errors import InputError, real
 from .._profile import Profile, evaluate
 from .._serial import Stored
 
-Array = NDArray[Any]
 Ranges = Mapping[str, tuple[float, float]]
 
 #: What a user may give: a number, a function, a table {time: value}, or a list of such factors.

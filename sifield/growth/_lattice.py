@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from .._arrays import Array, ranges
 from .._bases import Basis
 from .._compute import kernel, require_memory
 from .._profile import gauss
-from ._functions import Array
 from ._sector import Integral, Part, wrapped
 
 # Slabs are halved until a level weight on each loses less than this share of the variance.
@@ -36,18 +36,10 @@ class _Terms:
 
 def _subdivided(edges: Array, pieces: Array) -> Array:
     """`edges` with each interval cut into that many equal pieces."""
-    require_memory(200.0 * pieces.sum(), "the grid of times", "ask for a shorter time")
+    require_memory(300.0 * pieces.sum(), "the grid of times", "ask for a shorter time")
     pieces = np.maximum(np.ceil(pieces - 1e-6), 1).astype(int)
-    owner, rank = _spread(np.zeros_like(pieces), pieces)
+    owner, rank = ranges(np.zeros_like(pieces), pieces)
     return np.append(edges[owner] + np.diff(edges)[owner] * rank / pieces[owner], edges[-1])
-
-
-def _spread(first: Array, stop: Array) -> tuple[Array, Array]:
-    """Every (i, j) with ``first[i] <= j < stop[i]``."""
-    sizes = stop - first
-    require_memory(300.0 * sizes.sum(), "the grid of times", "ask for fewer times")
-    owner = np.repeat(np.arange(len(sizes)), sizes)
-    return owner, np.arange(len(owner)) - (np.cumsum(sizes) - stop)[owner]
 
 
 def _peakedness(part: Part, last: float) -> float:
@@ -85,7 +77,9 @@ def _rate_times(integral: Integral, times: Array, refinement: int) -> tuple[Arra
 def _members(part: Part, edges: Array, times: Array) -> tuple[Array, Array]:
     """Every (time, slab) with the slab in the set of the time."""
     middles = (edges[:-1] + edges[1:]) / 2
-    return _spread(*np.searchsorted(middles, part.window(times)))
+    first, stop = np.searchsorted(middles, part.window(times))
+    require_memory(300.0 * (stop - first).sum(), "the grid of times", "ask for fewer times")
+    return ranges(first, stop)
 
 
 def _slabs(integral: Integral, times: Array, refinement: int) -> Array:

@@ -10,9 +10,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from .._arrays import Array
 from .._errors import InputError, real
-from .._parameter import Parameter, normal_quantile
-from ._functions import Array
+from .._parameter import (
+    Parameter,
+    lognormal,
+    normal_quantile,
+    unidentified,
+)
 from ._model import Growth
 from ._outlines import by_time, checked_orders, harmonics
 
@@ -21,7 +26,7 @@ _STEP = 1e-4
 
 @dataclass(frozen=True)
 class LikelihoodFit:
-    """What :func:`fit_likelihood` found. ``fit["name"]`` is ``fit.parameters["name"]``.
+    """What :func:`fit_likelihood` found.
 
     Attributes
     ----------
@@ -36,9 +41,6 @@ class LikelihoodFit:
     parameters: dict[str, Parameter]
     log_likelihood: float
     model: Growth
-
-    def __getitem__(self, name: str) -> Parameter:
-        return self.parameters[name]
 
 
 class _Coefficients:
@@ -93,7 +95,7 @@ class _Coefficients:
         return float(self.counts @ volume - np.sum((residuals @ whiten) ** 2) / 2)
 
 
-def log_likelihood(model: Growth, radius: ArrayLike, orders: ArrayLike | None = None) -> float:
+def log_likelihood(model: Growth, radius: ArrayLike, *, orders: ArrayLike | None = None) -> float:
     """The Gaussian log-likelihood of the outlines' Fourier coefficients, jointly over time.
 
     Parameters
@@ -112,7 +114,7 @@ def log_likelihood(model: Growth, radius: ArrayLike, orders: ArrayLike | None = 
     >>> from sifield import growth
     >>> true, other = (growth.pth_order(4.0, b, lag=2, duration=9, mean=20) for b in (0.1, 0.5))
     >>> radius = true.simulate([3, 4, 5], nx=256, rng=1)
-    >>> log_likelihood(true, radius) > log_likelihood(other, radius)
+    >>> growth.log_likelihood(true, radius) > growth.log_likelihood(other, radius)
     True
     """
     data = _Coefficients(by_time(radius), orders, model)
@@ -122,7 +124,7 @@ def log_likelihood(model: Growth, radius: ArrayLike, orders: ArrayLike | None = 
 def fit_likelihood(
     build: Callable[..., Growth],
     radius: ArrayLike,
-    start: Mapping[str, float],
+    guess: Mapping[str, float],
     *,
     orders: ArrayLike | None = None,
     confidence: float = 0.95,
@@ -135,8 +137,8 @@ def fit_likelihood(
         Takes the parameters by name and returns a :class:`Growth`.
     radius, orders
         As for :func:`log_likelihood`.
-    start : dict of str to float
-        A first guess for each parameter, which keeps its sign. The search finds the maximum
+    guess : dict of str to float
+        A first value for each parameter, which keeps its sign. The search finds the maximum
         nearest to it.
     confidence : float
         The level of the intervals, which come from the Fisher information.
@@ -147,21 +149,22 @@ def fit_likelihood(
     >>> def build(alpha, beta):
     ...     return growth.pth_order(alpha, beta, lag=2, duration=9, mean=20)
     >>> radius = build(4.0, 0.1).simulate([3, 4, 5], nx=256, realisations=10, rng=1)
-    >>> 0.08 < fit_likelihood(build, radius, {"alpha": 1, "beta": 1})["beta"].value < 0.12
+    >>> found = growth.fit_likelihood(build, radius, guess={"alpha": 1, "beta": 1})
+    >>> 0.08 < found.parameters["beta"].value < 0.12
     True
     """
     normal_quantile(confidence)
-    if not isinstance(start, Mapping) or not start:
-        raise InputError('start must give a first guess for each parameter, as in {"alpha": 1.0}')
-    guess = np.array([real(name, value) for name, value in start.items()])
-    if not guess.all():
+    if not isinstance(guess, Mapping) or not guess:
+        raise InputError('guess must give a first value for each parameter, as in {"alpha": 1.0}')
+    first = np.array([real(name, value) for name, value in guess.items()])
+    if not first.all():
         raise InputError("a parameter keeps the sign of its first guess, which must not be 0")
 
     def model(x: Array) -> Growth:
-        return build(**dict(zip(start, (guess * np.exp(x)).tolist(), strict=True)))
+        return build(**dict(zip(guess, (first * np.exp(x)).tolist(), strict=True)))
 
-    data = _Coefficients(by_time(radius), orders, model(np.zeros(len(guess))))
-    peak = _climb(data, model, np.zeros(len(guess)))
+    data = _Coefficients(by_time(radius), orders, model(np.zeros(len(first))))
+    peak = _climb(data, model, np.zeros(len(first)))
     if peak.x[peak.tangled].any():
         # It may have overshot onto a plateau, such as lags shorter than every gap between times.
         with suppress(InputError):
@@ -169,16 +172,16 @@ def fit_likelihood(
             peak = max(peak, again, key=lambda each: each.height)
     x, best, errors, tangled, converged = peak
     reason = _complaint(data, data.law(model(x)), model(x))
-    reason = reason if converged else "the search did not converge: try another start"
+    reason = reason if converged else "the search did not converge: try another guess"
     parameters = {}
-    for name, value, error, lost in zip(start, guess * np.exp(x), errors, tangled, strict=True):
+    for name, value, error, lost in zip(guess, first * np.exp(x), errors, tangled, strict=True):
         if lost:
-            parameters[name] = Parameter.unidentified(
+            parameters[name] = unidentified(
                 "these orders and times depend on it only jointly with others, or not at all"
             )
             continue
         why = reason or ("too few outlines to determine it" if error > 0.35 else "")
-        size = Parameter.lognormal(abs(value), abs(value) * error, confidence=confidence)
+        size = lognormal(abs(value), abs(value) * error, confidence=confidence)
         low, high = sorted(np.sign(value) * np.array(size.interval))
         parameters[name] = Parameter(value, size.stderr, (low, high), why)
     return LikelihoodFit(parameters, best, model(x))

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from .._arrays import Array, finite, gauss_panels, plain
 from .._bases import Basis
 from .._bases.basis import require_basis
 from .._compute import require_memory
@@ -18,9 +19,9 @@ from .._progress import track
 from .._random import Seed, resolve_seed, stream
 from .._serial import Stored
 from . import _quadrature
-from ._functions import Array, Given, tabulate
+from ._functions import Given, tabulate
 from ._lattice import Lattice
-from ._outlines import angles, checked_orders, labelled, numbers
+from ._outlines import angles, checked_orders, labelled
 from ._sector import CIRCLE, Integral, Part, Sector, require_not_negative, wrapped
 
 if TYPE_CHECKING:
@@ -65,7 +66,9 @@ class Growth(Stored, stored_as="growth.Growth"):
     Examples
     --------
     >>> import sifield
-    >>> model = Growth(sifield.Gamma(), Sector(2.0, 0.5), duration=10, form="rate", initial=1.0)
+    >>> from sifield import growth
+    >>> sector = growth.Sector(lag=2.0, half_width=0.5)
+    >>> model = growth.Growth(sifield.Gamma(), sector, duration=10, form="rate", initial=1.0)
     >>> round(model.mean_radius(10), 6)
     19.0
     >>> model.simulate([5, 10], nx=360, rng=1).shape
@@ -101,7 +104,7 @@ class Growth(Stored, stored_as="growth.Growth"):
         sectors = (
             self.ambit if isinstance(self.ambit, list | tuple) and self.ambit else [self.ambit]
         )
-        parts = tuple(Part.of(sector, start, duration) for sector in sectors)  # type: ignore[arg-type]
+        parts = tuple(Part.of(sector, start, duration) for sector in sectors)
         past = (min(part.earliest for part in parts), duration)
         everywhere = {"t": (0.0, duration), "angle": CIRCLE}
         control = tabulate(self.control, "control", {"s": past, "angle": CIRCLE})
@@ -143,7 +146,7 @@ class Growth(Stored, stored_as="growth.Growth"):
         return np.array(default) if function is None else function(**at)
 
     def _checked(self, t: ArrayLike) -> Array:
-        t = numbers("a time", t)
+        t = finite("a time", t)
         if t.size and not (t.min() >= 0 and t.max() <= self.duration * (1 + 1e-9)):
             raise InputError(
                 f"time {t.min() if t.min() < 0 else t.max():g} lies outside the model, which runs "
@@ -198,7 +201,7 @@ class Growth(Stored, stored_as="growth.Growth"):
         directions, column = np.unique(angle, return_inverse=True)
         edges = np.r_[np.linspace(0, t.max(), 33), t.ravel(), drift.breaks("t").clip(0, t.max())]
         edges = np.unique(edges)
-        nodes, weights = _quadrature.rule(edges, 8)
+        nodes, weights = gauss_panels(edges, 8)
         values = drift(t=nodes[:, None], angle=directions) * weights[:, None]
         sums = np.cumsum(np.r_[np.zeros((1, len(directions))), values], axis=0)[::8]
         return sums[np.searchsorted(edges, t), column.reshape(t.shape)]
@@ -212,10 +215,10 @@ class Growth(Stored, stored_as="growth.Growth"):
 
     def mean_radius(self, t: ArrayLike, angle: ArrayLike = 0.0) -> Any:
         """E R_t(φ), by JSJ (9) or (13). Arguments broadcast, and angles are in radians."""
-        t, angle = np.broadcast_arrays(self._checked(t), numbers("angle", angle))
+        t, angle = np.broadcast_arrays(self._checked(t), finite("angle", angle))
         if not self._logarithmic:
-            return _plain(self._location(t, angle))
-        return _plain(np.exp(self._level(t, angle) + self._each(self.basis.kumulant, t, angle)))
+            return plain(self._location(t, angle))
+        return plain(np.exp(self._level(t, angle) + self._each(self.basis.kumulant, t, angle)))
 
     def covariance(
         self,
@@ -235,8 +238,8 @@ class Growth(Stored, stored_as="growth.Growth"):
         t1, t2, angle1, angle2 = np.broadcast_arrays(
             self._checked(t1),
             self._checked(t1 if t2 is None else t2),
-            numbers("angle1", angle1),
-            numbers("angle2", angle2),
+            finite("angle1", angle1),
+            finite("angle2", angle2),
         )
         exponential, kumulant = self._logarithmic and not log, self.basis.kumulant
 
@@ -251,7 +254,7 @@ class Growth(Stored, stored_as="growth.Growth"):
             values[i] = self._integrate(points, shared)
         if exponential:
             values = np.expm1(values) * self.mean_radius(t1, angle1) * self.mean_radius(t2, angle2)
-        return _plain(values)
+        return plain(values)
 
     def correlation(
         self,
@@ -268,21 +271,21 @@ class Growth(Stored, stored_as="growth.Growth"):
         second = self.covariance(t2, t2, angle2, angle2, log=log)
         if not np.all(first * second > 0):
             raise InputError("the radius has no variance at one of these times, so no correlation")
-        return _plain(self.covariance(t1, t2, angle1, angle2, log=log) / np.sqrt(first * second))
+        return plain(self.covariance(t1, t2, angle1, angle2, log=log) / np.sqrt(first * second))
 
-    def moment(self, points: ArrayLike, orders: ArrayLike) -> float:
-        """E Π R_t(φ)^order over the `points` (t, φ) of a logarithmic form, JSJ (15)."""
+    def log_moment(self, points: ArrayLike, orders: ArrayLike) -> float:
+        """ln E Π R_t(φ)^order over the `points` (t, φ) of a logarithmic form, JSJ (15)."""
         if not self._logarithmic:
             raise InputError(f'form="{self.form}" has cumulants in closed form, not moments')
         t, angle = self._points(points)
-        powers = np.atleast_1d(numbers("orders", orders))
+        powers = np.atleast_1d(finite("orders", orders))
         if powers.shape != t.shape:
             raise InputError(f"there are {len(t)} points and {powers.size} orders: give one each")
         spread = self._integrate(
             list(zip(t, angle, strict=True)),
             lambda f: self.basis.kumulant(np.tensordot(powers, f, 1)),
         )
-        return math.exp(np.sum(powers * self._level(t, angle)) + spread)
+        return float(np.sum(powers * self._level(t, angle)) + spread)
 
     def cumulant(self, points: ArrayLike) -> float:
         """The joint cumulant of R, or ln R for a logarithmic form, at the `points` (t, φ)."""
@@ -293,7 +296,7 @@ class Growth(Stored, stored_as="growth.Growth"):
         return self.basis.cumulant(len(t)) * overlap
 
     def _points(self, points: ArrayLike) -> tuple[Array, Array]:
-        points = numbers("points", points)
+        points = finite("points", points)
         if points.ndim != 2 or points.shape[1] != 2 or not len(points):
             raise InputError(f"points must be a list of (t, angle), not of shape {points.shape}")
         return self._checked(points[:, 0]), points[:, 1]
@@ -391,10 +394,6 @@ class Growth(Stored, stored_as="growth.Growth"):
         from ._plot import plot_outlines
 
         return plot_outlines(result, ax)
-
-
-def _plain(values: Array) -> Any:
-    return values if np.ndim(values) else float(values)
 
 
 def _require_radius(radius: Array, t: Array, angle: Array) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from .._arrays import Array, finite, ranges
 from .._errors import InputError, count, positive
-from ._functions import Array
 from ._sector import wrapped
 
 
@@ -15,19 +15,8 @@ def angles(nx: int) -> Array:
     return np.linspace(-np.pi, np.pi, nx, endpoint=False)
 
 
-def numbers(name: str, value: Any) -> Array:
-    """`value` as an array of finite floats."""
-    try:
-        array = np.asarray(value, float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must hold numbers, not {value!r:.60}") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite, and holds {array[~np.isfinite(array)][0]}")
-    return array
-
-
 def checked_orders(orders: Any) -> Array:
-    values = np.atleast_1d(numbers("orders", orders))
+    values = np.atleast_1d(finite("orders", orders))
     if values.ndim != 1 or not values.size or (values < 0).any() or (values % 1).any():
         raise InputError(f"orders must be whole numbers from 0, such as range(2, 20), not {orders}")
     return values.astype(int)
@@ -50,7 +39,7 @@ def as_radius(radius: Any) -> xr.DataArray:
     if isinstance(radius, xr.Dataset) and "radius" in radius:
         radius = radius["radius"]
     if not isinstance(radius, xr.DataArray):
-        values = numbers("the radius", radius)
+        values = finite("the radius", radius)
         if not 1 <= values.ndim <= 3:
             raise InputError("the radius must have the axes (realisation, t, angle), or the last")
         radius = labelled(values, None)
@@ -58,7 +47,7 @@ def as_radius(radius: Any) -> xr.DataArray:
         raise InputError(f'the radius needs a dimension "angle", and has {radius.dims}')
     radius = radius.transpose(..., "angle").compute()
     nx = radius.sizes["angle"]
-    if not radius.size or numbers("the radius", radius.values).min() < 0:
+    if not radius.size or finite("the radius", radius.values).min() < 0:
         raise InputError("the radius must hold values, and none that is negative")
     if "angle" not in radius.coords:
         return radius.assign_coords(angle=angles(nx))
@@ -105,8 +94,10 @@ def fourier(radius: ArrayLike, orders: ArrayLike | None = None) -> xr.Dataset:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from sifield import growth
     >>> angle = np.linspace(-np.pi, np.pi, 64, endpoint=False)
-    >>> round(float(fourier(5 + 0.5 * np.sin(3 * angle))["sine"].sel(order=3)), 6)
+    >>> round(float(growth.fourier(5 + 0.5 * np.sin(3 * angle))["sine"].sel(order=3)), 6)
     0.5
     """
     radius = as_radius(radius)
@@ -149,8 +140,9 @@ def radial_function(
 
     Examples
     --------
+    >>> from sifield import growth
     >>> square = [(1, 1), (-1, 1), (-1, -1), (1, -1)]
-    >>> radial_function(square, nx=8).values[:2].round(3)
+    >>> growth.radial_function(square, nx=8).values[:2].round(3)
     array([1.   , 1.414])
     """
     try:
@@ -160,14 +152,14 @@ def radial_function(
     polygons = [_polygon(outline) for outline in ([outlines] if single else outlines)]
     nx, tolerance = count("nx", nx), positive("tolerance", tolerance, zero=True)
     if times is not None:
-        times = np.atleast_1d(numbers("times", times))
+        times = np.atleast_1d(finite("times", times))
         if times.shape != (len(polygons),):
             raise InputError(f"there are {len(polygons)} outlines and {times.size} times")
     if centre is None:
         origin = _centroid(polygons[0])
         if any(_hidden(polygon - origin, tolerance) for polygon in polygons):
             origin = _viewpoint(polygons, origin)
-    elif (given := numbers("centre", centre)).shape == (2,):
+    elif (given := finite("centre", centre)).shape == (2,):
         origin = complex(*given)
     else:
         raise InputError(f"centre must be one point (x, y), not {centre}")
@@ -185,7 +177,7 @@ def radial_function(
 
 def _polygon(outline: Any) -> Array:
     """The corners as complex numbers, anticlockwise."""
-    points = numbers("an outline", outline)
+    points = finite("an outline", outline)
     if points.ndim != 2 or points.shape[1] != 2 or len(points) < 3:
         raise InputError(f"an outline needs 3 or more rows of (x, y), not shape {points.shape}")
     z = points[:, 0] + 1j * points[:, 1]
@@ -248,9 +240,8 @@ def _crossings(z: Array, nx: int) -> Array:
     """How far out each ray last crosses the polygon."""
     place = (_bearings(z) + np.pi) * nx / (2 * np.pi)
     first = np.ceil(np.minimum(place[:-1], place[1:]) - 1e-9).astype(int)
-    sizes = np.floor(np.maximum(place[:-1], place[1:]) + 1e-9).astype(int) + 1 - first
-    edge = np.repeat(np.arange(len(z)), sizes)
-    ray = (np.arange(len(edge)) - (np.cumsum(sizes) - sizes - first)[edge]) % nx
+    edge, ray = ranges(first, np.floor(np.maximum(place[:-1], place[1:]) + 1e-9).astype(int) + 1)
+    ray %= nx
     start, stop = z[edge], np.roll(z, -1)[edge]
     across = (np.exp(-1j * angles(nx)[ray]) * (stop - start)).imag
     # An edge that lies along its ray reaches as far as its further end.

@@ -5,25 +5,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._arrays import Array, gauss_panels
 from .._profile import gauss
 from .._progress import track
-from ._functions import Array, Cosines
+from ._functions import Cosines
 from ._sector import Integral, Part, wrapped
 
 _PANELS = 24
 _STEPS = 12
 
 Acting = tuple[Array, Array, Array]
-
-
-def rule(edges: Array, order: int) -> tuple[Array, Array]:
-    """Gauss nodes and weights on every interval between the `edges`, along their last axis."""
-    nodes, weights = gauss(order)
-    widths = np.diff(edges)[..., None]
-    shape = (*edges.shape[:-1], -1)
-    return (edges[..., :-1, None] + widths * nodes).reshape(shape), (widths * weights).reshape(
-        shape
-    )
 
 
 def _past(integral: Integral, times: Array, panels: int) -> tuple[Array, Array]:
@@ -46,7 +37,7 @@ def _past(integral: Integral, times: Array, panels: int) -> tuple[Array, Array]:
     steps = np.arange(max(4, panels // math.ceil(len(main) / 8)) + 1)
     even = main[:-1, None] + np.diff(main)[:, None] * steps[:-1] / steps[-1]
     edges = np.concatenate([main, even.ravel(), *map(np.ravel, kinks)]).clip(main[0], main[-1])
-    return rule(np.unique(edges), 4)
+    return gauss_panels(np.unique(edges), 4)
 
 
 def _portion(margin: Array) -> tuple[Array, Array]:
@@ -149,7 +140,7 @@ def integrate(
         sides = np.sort(np.hstack(edges))
         if (sides == sides[:1]).all():
             sides = sides[:1]
-        theta, dtheta = rule(sides, order)
+        theta, dtheta = gauss_panels(sides, order)
         values = []
         for (t, angle), past in zip(points, pasts, strict=True):
             offset = np.abs(wrapped(theta - angle))
@@ -199,7 +190,7 @@ def _cosine_coefficients(part: Part, t: Array, s: Array, orders: Array) -> Array
         last = known.shape[-1] - 1
         return along(**at) * np.where(orders <= last, known[..., np.minimum(orders, last)], 0)
     panels = 2 + across.detail("offset") // 2 + math.ceil(orders.max() * width.max() / 4)
-    shares, weights = rule(np.linspace(0, 1, panels + 1), 8)
+    shares, weights = gauss_panels(np.linspace(0, 1, panels + 1), 8)
     values = across(**at, offset=width * shares) * weights * width
     if width.size == 1:
         return scale * (values @ np.cos(np.outer(width.item() * shares, orders)))

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array
 from .._errors import InputError
 from .._serial import Stored
-from ._functions import Array, Function, Given, tabulate
+from ._functions import Function, Given, tabulate
 
 CIRCLE = (-math.pi, math.pi)
 
@@ -43,8 +44,9 @@ class Sector(Stored, stored_as="growth.Sector"):
 
     Examples
     --------
-    >>> box = Sector(lag=lambda t: t / 5, half_width=0.1)
-    >>> wedge = Sector(lag=4.0, half_width=lambda age: 0.05 * age, weight={0: 1.0, 10: 0.5})
+    >>> from sifield import growth
+    >>> box = growth.Sector(lag=lambda t: t / 5, half_width=0.1)
+    >>> wedge = growth.Sector(lag=4.0, half_width=lambda age: 0.05 * age, weight={0: 1.0, 10: 0.5})
     """
 
     lag: Given
@@ -77,7 +79,7 @@ class Part:
     earliest: float
 
     @classmethod
-    def of(cls, sector: Sector, start: float, duration: float) -> "Part":
+    def of(cls, sector: object, start: float, duration: float) -> "Part":
         if not isinstance(sector, Sector):
             raise InputError(f"ambit must be a growth.Sector or a list of them, not {sector!r}")
         in_time = {"t": (0.0, duration)}

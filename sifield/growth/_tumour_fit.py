@@ -7,10 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from .._arrays import Array
 from .._errors import InputError, count
-from .._parameter import Parameter, normal_quantile
+from .._parameter import (
+    Parameter,
+    lognormal,
+    normal,
+    normal_quantile,
+    unidentified,
+)
 from ._examples import tumour
-from ._functions import Array, Given, tabulate
+from ._functions import Given, tabulate
 from ._model import Growth
 from ._outlines import by_time
 
@@ -79,8 +86,9 @@ def fit_tumour(
 
     Examples
     --------
-    >>> radius = tumour(5.0).simulate([55], realisations=20, rng=1)
-    >>> (found,) = fit_tumour(radius, lag=18, local_lag=4)
+    >>> from sifield import growth
+    >>> radius = growth.tumour(5.0).simulate([55], realisations=20, rng=1)
+    >>> (found,) = growth.fit_tumour(radius, lag=18, local_lag=4)
     >>> 0.2 < found.width.value < 0.26
     True
     """
@@ -127,9 +135,9 @@ def _fit_one(
     transform = np.fft.rfft(logs)
     power = np.mean(np.abs(transform) ** 2, axis=0) / nx
     used = slice(2, highest + 1)
-    lacking = Parameter.unidentified("only α²(T − t₀) and β²t₀ show: give lag and local_lag")
+    lacking = unidentified("only α²(T − t₀) and β²t₀ show: give lag and local_lag")
     if power[used].max() < 1e-24 * nx:
-        none = Parameter.unidentified("the outline has no fluctuations beyond the first harmonic")
+        none = unidentified("the outline has no fluctuations beyond the first harmonic")
         drift = replace(none, value=logs.mean())
         return TumourFit(t, drift, none, none, none, none, none), none
 
@@ -161,7 +169,7 @@ def _fit_one(
 
     def estimate(value: float, relative: float) -> Parameter:
         why = reason or (vague if relative > 0.35 else "")
-        return Parameter.lognormal(value, value * relative, confidence=confidence, reason=why)
+        return lognormal(value, value * relative, confidence=confidence, reason=why)
 
     # Each outline gives two independent values of the first harmonic.
     tails = np.array([1 - confidence, 1 + confidence]) / 2
@@ -172,7 +180,7 @@ def _fit_one(
         why = "the centre was taken from the outline, which hides the first harmonic: give a centre"
     fit = TumourFit(
         t,
-        Parameter.normal(
+        normal(
             logs.mean(), math.sqrt(expected[0] / nx / runs), confidence=confidence, reason=reason
         ),
         Parameter(cosine, 2 * power[1] / nx / math.sqrt(runs), (low, high), why),

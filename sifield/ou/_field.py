@@ -14,19 +14,21 @@ from .._bases.basis import require_basis
 from .._errors import InputError, positive, real
 from .._profile import evaluate
 from . import _laws
+from ._kernel import Kernel
 from ._laws import Law, Split, Term
 from ._model import Model
+from ._noise import tail_index
 from ._rates import GammaRates, RateMap
 from ._shape import E_FOLDS, EUCLIDEAN, Shape
+from ._sides import Capped, Linear, Widening
 from ._simulate import Source
-from ._tables import Kernel, Linear, Widening
 
 Rate: TypeAlias = float | RateMap | GammaRates
 Side: TypeAlias = Callable[[Any], Any] | float
 
 
 @dataclass(frozen=True, init=False)
-class OUField(Model, stored_as="ou.Field"):
+class OUField(Model, stored_as="ou.OUField"):
     """The OU∧ field of BNS (14), (23), (24) and §3.4, on any widening set.
 
     X(x, t) = ∫ exp(−λ·age) f(age, offset) Z(d offset × λ d age), over the offsets within
@@ -40,27 +42,28 @@ class OUField(Model, stored_as="ou.Field"):
         λ in 1/s: one number, a function of position, or a law of rates.
     half_width : callable or float
         The half-width (the radius, in two dimensions) in m against age in s. It must never fall.
-        On a line, a pair (left, right) makes a lopsided set.
+        On a line, a pair (left, right) makes a lopsided set, and one side may be 0.
     kernel : callable or "euclidean", optional
         The non-negative ``f(age, offset)``. The offset is that of the noise from the point, and
         in two dimensions its distance. "euclidean" puts √(age² + offset²) for the age in the
         exponent, as in BNS Example 3.1.
-    dims : {1, 2}
+    dimension : {1, 2}
         The number of space dimensions.
 
     Examples
     --------
     >>> import sifield
-    >>> field = OUField(sifield.Gamma(), rate=1.0, half_width=lambda age: age**2)
-    >>> round(field.mean(), 6), round(field.correlation(dt=np.log(2)), 6)
-    (4.0, 0.5)
+    >>> from sifield import ou
+    >>> field = ou.OUField(sifield.Gamma(), rate=1.0, half_width=lambda age: age**2)
+    >>> round(field.mean(), 6), round(field.correlation(dt=1.0), 6)
+    (4.0, 0.367879)
     """
 
     basis: Basis
     rate: Rate
     half_width: Linear | Widening | tuple[Linear | Widening, Linear | Widening]
     kernel: Kernel | str | None
-    dims: int
+    dimension: int
 
     def __init__(
         self,
@@ -69,11 +72,15 @@ class OUField(Model, stored_as="ou.Field"):
         half_width: Side | tuple[Side, Side],
         *,
         kernel: Callable[[Any, Any], Any] | str | None = None,
-        dims: int = 1,
+        dimension: int = 1,
     ) -> None:
-        if dims not in (1, 2):
-            raise InputError(f"dims counts the space dimensions and must be 1 or 2, not {dims!r}")
-        self._set(basis=require_basis(basis), rate=_checked_rate(rate, dims), dims=int(dims))
+        if dimension not in (1, 2):
+            raise InputError(f"dimension, that of space, must be 1 or 2, not {dimension!r}")
+        self._set(
+            basis=require_basis(basis),
+            rate=_checked_rate(rate, dimension),
+            dimension=int(dimension),
+        )
         if not (kernel is None or callable(kernel) or kernel == EUCLIDEAN):
             raise InputError(
                 f'kernel must be a function of age and offset, or "euclidean", not {kernel!r}'
@@ -84,21 +91,26 @@ class OUField(Model, stored_as="ou.Field"):
                 "Superposition of fields with a few rates"
             )
         given = tuple(half_width) if isinstance(half_width, tuple | list) else (half_width,)
-        if len(given) not in (1, 3 - dims):
+        if len(given) not in (1, 3 - dimension):
             raise InputError("half_width must be one function, or on a line a pair (left, right)")
         functions = [_as_function(side) for side in given]
 
-        slowest, typical = self._slowest, self._typical_rate
-        horizon = _e_folds(functions, kernel, slowest, dims) / slowest
+        fading = self._slowest * self._fading
+        horizon = _e_folds(functions, kernel, fading, dimension) / fading
         sides = tuple(
             side
             if isinstance(side, Linear | Widening)
-            else Widening.tabulate(side, 1 / typical, horizon)
+            else Widening.tabulate(side, 1 / self._typical_rate, horizon)
             for side in functions
         )
+
+        def reach(age: Any) -> Any:
+            return np.maximum(sides[0](age), sides[-1](age))
+
+        if not reach(horizon):
+            raise InputError("the half-width is zero at every age: an ambit set needs some area")
         if callable(kernel) and not isinstance(kernel, Kernel):
-            near, far = (float(max(side(age) for side in sides)) for age in (1 / typical, horizon))
-            kernel = Kernel.tabulate(kernel, 1 / typical, horizon, (near or far, far), dims == 2)
+            kernel = Kernel.tabulate(kernel, fading, horizon, reach, dimension)
         self._set(half_width=sides if len(sides) == 2 else sides[0], kernel=kernel)
         self._terms(np.zeros(2))  # A law of rates may leave the field without a mean.
 
@@ -109,23 +121,38 @@ class OUField(Model, stored_as="ou.Field"):
         return self.rate._limits[0] if isinstance(self.rate, RateMap) else self.rate
 
     @property
+    def _fading(self) -> float:
+        """A factor on the rate for the horizon: stable noise of a low index is felt for longer."""
+        return min(2 * tail_index(self.basis), 1.0)
+
+    @property
     def _typical_rate(self) -> float:
         if isinstance(self.rate, GammaRates):
             return self.rate.mean
         return self.rate._limits[1] if isinstance(self.rate, RateMap) else self.rate
 
+    @property
+    def _sides(self) -> tuple[Linear | Widening, ...]:
+        return self.half_width if isinstance(self.half_width, tuple) else (self.half_width,) * 2
+
     @cached_property
     def _shape(self) -> Shape:
-        sides = self.half_width if isinstance(self.half_width, tuple) else (self.half_width,)
         tables = [
             side.duration * math.expm1(side.table.stop)
-            for side in sides
+            for side in self._sides
             if isinstance(side, Widening)
         ]
         if isinstance(self.kernel, Kernel):
             tables.append(self.kernel.duration * math.expm1(self.kernel.table.row_breaks[-1]))
-        e_folds = min(tables) * self._slowest if tables else E_FOLDS
-        return Shape(sides[0], sides[-1], self.kernel, self.dims, e_folds)
+        e_folds = max(min(tables, default=0.0) * self._slowest, E_FOLDS / self._fading)
+        left, right = self._sides
+        if self.kernel is None:
+            return Shape(left, right, None, self.dimension, e_folds)
+        # A set much wider than its kernel would only waste work and resolution.
+        far = (
+            self.kernel.offsets[-1] if isinstance(self.kernel, Kernel) else e_folds / self._slowest
+        )
+        return Shape(Capped(left, far), Capped(right, far), self.kernel, self.dimension, e_folds)
 
     @property
     def _fields(self) -> tuple["OUField", ...]:
@@ -143,7 +170,7 @@ class OUField(Model, stored_as="ou.Field"):
         if means[0] > 0.999 * means[1] > 0:
             raise InputError(
                 f"GammaRates(shape={self.rate.shape:g}) holds so many slow rates that the field is "
-                f"infinite on this set: raise the shape (a wedge needs more than {self.dims})"
+                f"infinite on this set: raise the shape (a wedge needs more than {self.dimension})"
             )
         # The rates below the slowest add a geometric series.
         intensities[0] /= 1 - means[0] / (means[1] or 1.0)
@@ -186,7 +213,7 @@ class OUField(Model, stored_as="ou.Field"):
             return np.reshape(
                 [self._joint(np.array([first, first + lag])) for lag in lags], dx.shape
             )
-        apart = np.hypot(dx, dy) if self.dims == 2 else dx
+        apart = np.hypot(dx, dy) if self.dimension == 2 else dx
         return sum(t.intensity * self._shape.pairs(t.rate, apart, dt) for t in self._terms(at))
 
     def _single(self, at: ArrayLike | None, what: str, *, markov: bool) -> Term:
@@ -213,7 +240,8 @@ class OUField(Model, stored_as="ou.Field"):
 
         Examples
         --------
-        >>> decay, u, v = wedge(rate=0.5, speed=2.0).split(2.0)
+        >>> from sifield import ou
+        >>> decay, u, v = ou.wedge(rate=0.5, speed=2.0).split(2.0)
         >>> round(decay**2 * 2.0 + u.variance + v.variance, 6)
         2.0
         """
@@ -226,7 +254,8 @@ class OUField(Model, stored_as="ou.Field"):
 
         Examples
         --------
-        >>> round(wedge(rate=0.5, speed=2.0).conditional(2.0, given=1.0).mean, 6)
+        >>> from sifield import ou
+        >>> round(ou.wedge(rate=0.5, speed=2.0).conditional(2.0, given=1.0).mean, 6)
         0.367879
         """
         term, t = self._single(at, "a conditional law", markov=True), positive("t", t, zero=True)
@@ -246,24 +275,25 @@ class Superposition(Model, stored_as="ou.Superposition"):
     Parameters
     ----------
     fields : sequence of OUField
-        They may differ in basis, rate, set and kernel, but not in `dims`.
+        They may differ in basis, rate, set and kernel, but not in `dimension`.
     weights : sequence of float, optional
         Factors on the density of each field's noise, such as the probabilities of its rate.
 
     Examples
     --------
-    >>> field = Superposition([wedge(rate=1.0), wedge(rate=0.1)], weights=[0.9, 0.1])
+    >>> from sifield import ou
+    >>> field = ou.Superposition([ou.wedge(rate=1.0), ou.wedge(rate=0.1)], weights=[0.9, 0.1])
     >>> round(field.variance(), 6)
     0.95
     """
 
     fields: tuple[OUField, ...]
 
-    def __init__(self, fields: Iterable[Model], weights: ArrayLike | None = None) -> None:
+    def __init__(self, fields: Iterable[Model], *, weights: ArrayLike | None = None) -> None:
         models = list(fields) if isinstance(fields, Iterable) else []
         if not models or not all(isinstance(model, Model) for model in models):
             raise InputError("a superposition needs a list of OU∧ fields, such as ou.wedge(...)")
-        if len({model.dims for model in models}) > 1:
+        if len({model.dimension for model in models}) > 1:
             raise InputError("fields of one and of two space dimensions cannot be added")
         factors = np.ones(len(models)) if weights is None else np.ravel(weights)
         if factors.size != len(models):
@@ -273,9 +303,15 @@ class Superposition(Model, stored_as="ou.Superposition"):
             for part in model._fields:
                 basis = part.basis.intensified(positive("a weight", factor))
                 parts.append(
-                    OUField(basis, part.rate, part.half_width, kernel=part.kernel, dims=part.dims)
+                    OUField(
+                        basis,
+                        part.rate,
+                        part.half_width,
+                        kernel=part.kernel,
+                        dimension=part.dimension,
+                    )
                 )
-        self._set(fields=tuple(parts), dims=parts[0].dims)
+        self._set(fields=tuple(parts), dimension=parts[0].dimension)
 
     @property
     def _fields(self) -> tuple[OUField, ...]:
@@ -288,7 +324,7 @@ def wedge(
     speed: float = 1.0,
     *,
     kernel: Callable[[Any, Any], Any] | str | None = None,
-    dims: int = 1,
+    dimension: int = 1,
 ) -> OUField:
     """The OU∧ field on a wedge (a cone, in two dimensions) of half-width ``speed · age``.
 
@@ -303,24 +339,28 @@ def wedge(
         λ in 1/s.
     speed : float
         In m/s.
-    kernel, dims
+    kernel, dimension
         As for `OUField`.
 
     Examples
     --------
-    >>> field = wedge(basis=Gaussian(variance=1.0), rate=0.5, speed=2.0)
+    >>> import sifield
+    >>> from sifield import ou
+    >>> field = ou.wedge(basis=sifield.Gaussian(variance=1.0), rate=0.5, speed=2.0)
     >>> round(field.covariance(dx=3.0, dt=0.0), 6)
     0.944733
     >>> field.simulate(nx=64, nt=32, dx=0.5, dt=0.5, rng=1).dims
     ('t', 'x')
     """
     basis = Gaussian() if basis is None else basis
-    return OUField(basis, rate, Linear(speed), kernel=kernel, dims=dims)
+    return OUField(
+        basis, rate, Linear(positive("speed", speed)), kernel=kernel, dimension=dimension
+    )
 
 
-def _checked_rate(rate: Any, dims: int) -> Rate:
-    if isinstance(rate, RateMap) and len(rate.extent) > dims:
-        raise InputError("a RateMap over x and y needs a field with dims=2")
+def _checked_rate(rate: Any, dimension: int) -> Rate:
+    if isinstance(rate, RateMap) and len(rate.extent) > dimension:
+        raise InputError("a RateMap over x and y needs a field with dimension=2")
     if isinstance(rate, RateMap | GammaRates):
         return rate
     if callable(rate) or np.ndim(rate):
@@ -334,19 +374,19 @@ def _checked_rate(rate: Any, dims: int) -> Rate:
 def _as_function(side: Side) -> Callable[[Any], Any]:
     if callable(side):
         return side
-    width = positive("half_width", side)
-    return lambda age: width
+    width = positive("half_width", side, zero=True)
+    return (lambda age: width) if width else Linear(0.0)
 
 
-def _e_folds(sides: list[Callable[[Any], Any]], kernel: Any, rate: float, dims: int) -> float:
+def _e_folds(sides: list[Callable[[Any], Any]], kernel: Any, rate: float, dimension: int) -> float:
     """How many times 1/λ it takes the decay to outdo the growth of the set and the kernel."""
     for e_folds in E_FOLDS * 2.0 ** np.arange(5):
         ages = np.linspace(0, e_folds / rate, 81)[1:]
         widths = np.abs([evaluate(side, "the half-width", ages) for side in sides]).max(axis=0)
         with np.errstate(over="ignore", invalid="ignore"):
-            density = np.exp(-rate * ages) * widths**dims
+            density = np.exp(-rate * ages) * widths**dimension
         if callable(kernel):
-            offsets = np.outer(widths, np.linspace(dims - 2, 1, 9))
+            offsets = np.outer(widths, np.linspace(dimension - 2, 1, 9))
             density *= np.abs(evaluate(kernel, "the kernel", ages[:, None], offsets)).max(axis=1)
         if not density[-1] < density[40] and density[-1] > 1e-10 * density[0] and e_folds > E_FOLDS:
             break

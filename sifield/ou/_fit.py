@@ -9,11 +9,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from .._arrays import Array
 from .._bases import Gaussian
 from .._errors import InputError, count, positive
-from .._parameter import Parameter, normal_quantile
+from .._parameter import (
+    Parameter,
+    jackknife_error,
+    leave_each_out,
+    normal_quantile,
+    student_quantile,
+    unidentified,
+)
 from ._field import OUField, wedge
-from ._tables import Array
 
 # The jackknife leaves out tiles that are this many correlation lengths each way.
 _TILE_LENGTHS = 8
@@ -44,7 +51,7 @@ def fit(
     *,
     dx: float | None = None,
     dt: float | None = None,
-    dims: int | None = None,
+    dimension: int | None = None,
     lag: int = 1,
     confidence: float = 0.95,
 ) -> Fit:
@@ -57,11 +64,12 @@ def fit(
     Parameters
     ----------
     data : DataArray or array
-        With a dimension "t", and "x" for the speed; any other but "y" counts independent runs.
-        A plain array is [t], [t, x] or [t, y, x]. NaN is skipped.
+        With a dimension "t", and "x" for the speed; "y" is lateral, and "realisation" or
+        "record" counts independent runs. A plain array is [t], [t, x] or [t, y, x].
+        NaN is skipped.
     dx, dt : float, optional
         The steps in m and s, if the data have no coordinates.
-    dims : {1, 2}, optional
+    dimension : {1, 2}, optional
         The field's space dimensions; by default 2 if the data have "y".
     lag : int
         The lag, in samples, at which correlations are matched.
@@ -69,20 +77,21 @@ def fit(
 
     Examples
     --------
-    >>> data = wedge(rate=0.5, speed=2.0).simulate(nx=400, nt=400, dx=1.0, dt=0.5, rng=1)
-    >>> found = fit(data)
+    >>> from sifield import ou
+    >>> data = ou.wedge(rate=0.5, speed=2.0).simulate(nx=400, nt=400, dx=1.0, dt=0.5, rng=1)
+    >>> found = ou.fit(data)
     >>> round(found.rate.value, 1), round(found.speed.value, 1), found.rate.reliable
     (0.5, 2.0, True)
     """
     normal_quantile(confidence)
     data, lag = _labelled(data), count("lag", lag)
-    dims = 1 + ("y" in data.dims) if dims is None else dims
-    if dims not in (1, 2):
-        raise InputError(f"dims counts the space dimensions and must be 1 or 2, not {dims!r}")
+    dimension = 1 + ("y" in data.dims) if dimension is None else dimension
+    if dimension not in (1, 2):
+        raise InputError(f"dimension, that of space, must be 1 or 2, not {dimension!r}")
     given = {"t": dt, "x": dx}
     steps = {a: _step(data, a, given[a]) for a in given if data.sizes.get(a, 0) > 2 * lag + 1}
     if "t" not in steps:
-        nothing = Parameter.unidentified(
+        nothing = unidentified(
             f"this needs more than {2 * lag + 1} times: space alone shows only rate/speed"
         )
         return Fit(nothing, nothing, None)
@@ -93,8 +102,7 @@ def fit(
     tiles, enough = _tiles(data, lengths)
     sums = np.array([_sums(data, tile, pairs, centre) for tile in tiles])
     sums = sums[sums[:, 0, 0] > 0]
-    # Row 0 is all the data, and each other row leaves out one tile.
-    totals = sums.sum(axis=0) - np.concatenate([np.zeros_like(sums[:1]), sums])
+    totals = leave_each_out(sums)
     with np.errstate(all="ignore"):
         mean, square, *differences = (totals[..., 1] / totals[..., 0]).T
         variance = square - mean**2
@@ -103,11 +111,11 @@ def fit(
     decays, doubts = {}, {}
     for axis, step in steps.items():
         near = correlations[axis, lag]
-        if not (near[0] > 3 * _stderr(near) and near.min() > 0 and near.max() < 1):
+        if not (near[0] > 3 * jackknife_error(near) and near.min() > 0 and near.max() < 1):
             cause = "do not differ" if near[0] >= 1 else "show no correlation: sample more finely"
             doubts[axis] = f"samples {lag * step:g} apart in {axis} {cause}"
             continue
-        distances, curve = _wedge_correlation(dims if axis == "x" else 1)
+        distances, curve = _wedge_correlation(dimension if axis == "x" else 1)
         decay = np.interp(-np.log(near), -curve, distances)
         decays[axis] = np.log(decay / (lag * step))
         expected = np.exp(np.interp(decay * far[axis] / lag, distances, curve))
@@ -118,7 +126,7 @@ def fit(
                 f"the data span only about {data.sizes[axis] / lengths[axis]:.2g} correlation "
                 f"{_UNITS[axis]}, too few for a sound error: give more, or several runs"
             )
-        elif abs(misfit[0]) > _student(0.9995, len(sums)) * _stderr(misfit):
+        elif abs(misfit[0]) > student_quantile(0.999, len(sums)) * jackknife_error(misfit):
             doubts[axis] = (
                 f"the correlation {far[axis]} samples apart in {axis} is "
                 f"{expected[0] + misfit[0]:.3f} where a wedge has {expected[0]:.3f}: the model "
@@ -126,17 +134,17 @@ def fit(
             )
 
     if "t" not in decays:
-        nothing = Parameter.unidentified(doubts["t"])
+        nothing = unidentified(doubts["t"])
         return Fit(nothing, nothing, None)
     rate = _parameter(decays["t"], confidence, doubts["t"])
     if "x" not in decays:
         reason = doubts.get("x", f"the speed needs more than {2 * lag + 1} positions along x")
-        return Fit(rate, Parameter.unidentified(reason), None)
+        return Fit(rate, unidentified(reason), None)
     speed = _parameter(decays["t"] - decays["x"], confidence, doubts["t"] or doubts["x"])
-    # A wedge's mean for a basis of unit mean; its variance is 2^(dims + 1) times less.
-    volume = 2 * math.pi ** (dims - 1) * (speed.value / rate.value) ** dims
-    basis = Gaussian((centre + mean[0]) / volume, variance[0] * 2 ** (dims + 1) / volume)
-    return Fit(rate, speed, wedge(basis, rate.value, speed.value, dims=dims))
+    # A wedge's mean for a basis of unit mean; its variance is 2^(dimension + 1) times less.
+    volume = 2 * math.pi ** (dimension - 1) * (speed.value / rate.value) ** dimension
+    basis = Gaussian((centre + mean[0]) / volume, variance[0] * 2 ** (dimension + 1) / volume)
+    return Fit(rate, speed, wedge(basis, rate.value, speed.value, dimension=dimension))
 
 
 def _labelled(data: Any) -> xr.DataArray:
@@ -149,8 +157,11 @@ def _labelled(data: Any) -> xr.DataArray:
         data = xr.DataArray(values, dims=(("t",), ("t", "x"), ("t", "y", "x"))[values.ndim - 1])
     if data.dtype.kind not in "iuf" or not data.size:
         raise InputError(f"fit needs real numbers, not {data.size} values of type {data.dtype}")
-    if not {"t", "x"} & set(data.dims):
-        raise InputError(f'the data have the dimensions {data.dims}: rename them to "t" and "x"')
+    if stray := set(data.dims) - {"t", "y", "x", "realisation", "record"}:
+        raise InputError(
+            f'the data have the dimension {stray.pop()!r}: rename it to "t", "x" or "y", or to '
+            '"realisation" if it counts independent runs'
+        )
     return data
 
 
@@ -225,13 +236,13 @@ def _sums(
     return np.array([((~np.isnan(term)).sum(), np.nansum(term)) for term in terms])
 
 
-def _wedge_correlation(dims: int) -> tuple[Array, Array]:
+def _wedge_correlation(dimension: int) -> tuple[Array, Array]:
     """z, and the logarithm of the correlation at the distance z·speed/λ.
 
     For a cone that is (2z²/π) ∫ exp(−z/cos φ) φ sin φ / cos³φ dφ over 0 < φ < π/2.
     """
     z = np.r_[0.0, np.geomspace(1e-4, 200, 600)]
-    if dims == 1:
+    if dimension == 1:
         return z, -z
     u = np.linspace(0, 14, 1401)  # cosh u = 1/cos φ
     stretch = np.cosh(u)
@@ -239,17 +250,7 @@ def _wedge_correlation(dims: int) -> tuple[Array, Array]:
     return z, np.r_[0.0, np.log(2 * z[1:] ** 2 / np.pi * integrand.sum(axis=1) * u[1])]
 
 
-def _stderr(replicates: Array) -> float:
-    return float(np.std(replicates[1:]) * math.sqrt(max(replicates.size - 2, 0)))
-
-
-def _student(probability: float, tiles: int) -> float:
-    from scipy.special import stdtrit
-
-    return float(stdtrit(max(tiles - 1, 1), probability))
-
-
 def _parameter(logarithms: Array, confidence: float, reason: str) -> Parameter:
-    value, error = math.exp(logarithms[0]), _stderr(logarithms)
-    factor = math.exp(_student((1 + confidence) / 2, logarithms.size - 1) * error)
+    value, error = math.exp(logarithms[0]), jackknife_error(logarithms)
+    factor = math.exp(student_quantile(confidence, logarithms.size - 1) * error)
     return Parameter(value, value * error, (value / factor, value * factor), reason)

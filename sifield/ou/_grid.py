@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
+from .._arrays import Array
 from .._compute import require_memory
 from .._errors import InputError, count, positive
 from .._labels import even_coords, provenance
 from .._serial import Stored
-from ._tables import Array
 
 AXES = ("t", "y", "x")
 
@@ -25,11 +25,17 @@ class Grid(NamedTuple):
 
     @classmethod
     def checked(
-        cls, dims: int, sizes: tuple[Any, ...], steps: tuple[Any, ...], default: tuple[float, float]
+        cls,
+        dimension: int,
+        sizes: tuple[Any, ...],
+        steps: tuple[Any, ...],
+        default: tuple[float, float],
     ) -> "Grid":
         """The grid from the keywords of `simulate`. `default` is (dx, dt), and dy follows dx."""
-        if dims == 1 and (sizes[1] is not None or steps[1] is not None):
-            raise InputError("ny and dy need two space dimensions: make an OU∧ field with dims=2")
+        if dimension == 1 and (sizes[1] is not None or steps[1] is not None):
+            raise InputError(
+                "ny and dy need two space dimensions: make an OU∧ field with dimension=2"
+            )
         if all(size is None for size in sizes):
             raise InputError("say how many samples to make: give nt, nx or both")
         dt, dy, dx = steps

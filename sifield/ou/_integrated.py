@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._errors import InputError, positive
+from .._arrays import gauss_panels
+from .._errors import InputError, positive, real
 from .._random import Seed, resolve_seed
 from .._serial import Stored
 from . import _laws
@@ -16,7 +17,6 @@ from ._field import OUField
 from ._grid import Grid
 from ._laws import Law
 from ._model import TOLERANCE, Model
-from ._shape import graded, nodes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,7 @@ class Integrated(Stored, stored_as="ou.Integrated"):
     --------
     >>> from sifield import ou
     >>> total = ou.Integrated(ou.wedge(rate=0.5, speed=2.0))
-    >>> round(total.law(2.0).variance, 4), round(total.law(2.0, given=1.0).mean, 4)
+    >>> round(total.law(2.0).variance, 4), round(total.conditional(2.0, given=1.0).mean, 4)
     (5.8861, 1.2642)
     """
 
@@ -46,15 +46,17 @@ class Integrated(Stored, stored_as="ou.Integrated"):
                 f"Integrated needs an OU∧ field such as ou.wedge(), not {self.field!r}"
             )
 
-    def law(self, t: float, given: float | None = None, *, at: ArrayLike | None = None) -> Law:
-        """The law of the integral up to time `t` (s), or that `given` the field's value at time 0.
+    def law(self, t: float, *, at: ArrayLike | None = None) -> Law:
+        """The law of the integral up to the time `t` (s)."""
+        t, terms = positive("t", t, zero=True), self.field._all_terms(at)
+        return Law(tuple(piece for term in terms for piece in _laws.integral(term, t)))
 
-        Its `cumulant_function` is then the conditional cumulant transform of BNS §3.2.
+    def conditional(self, t: float, given: float, *, at: ArrayLike | None = None) -> Law:
+        """The law of the integral up to the time `t` (s), if the field had the value `given` at 0.
+
+        Its `cumulant_function` is the conditional cumulant transform of BNS §3.2, corrected.
         """
         t = positive("t", t, zero=True)
-        if given is None:
-            terms = self.field._all_terms(at)
-            return Law(tuple(piece for term in terms for piece in _laws.integral(term, t)))
         if not isinstance(self.field, OUField):
             raise InputError("a conditional law needs a single rate, and a superposition has many")
         term = self.field._single(at, "a conditional law", markov=True)
@@ -74,7 +76,13 @@ class Integrated(Stored, stored_as="ou.Integrated"):
         t1, t2 = positive("t1", t1, zero=True), positive("t2", t2, zero=True)
         if not (t1 and t2):
             return 0.0
-        lags, spans = nodes(np.unique(np.r_[-t1 * graded(24), t2 * graded(24), t2 - t1]), 4)
+        # The covariance falls from the lag 0 on any scale, with kinks where one set meets another.
+        first, last = min(self.field._steps[1], t1, t2), max(t1, t2)
+        ladder = np.geomspace(first, last, 2 + math.ceil(2 * math.log(last / first)))
+        distance = math.hypot(real("dx", dx), real("dy", dy))
+        kinks = [side.entry(distance) for field in self.field._fields for side in field._sides]
+        edges = np.add.outer(np.unique([0.0, *kinks]), np.r_[0.0, ladder]).ravel()
+        lags, spans = gauss_panels(np.unique(np.r_[edges, -edges, t2 - t1].clip(-t1, t2)), 4)
         pairs = np.minimum(t1, t2 - lags) - np.maximum(0, -lags)
         return float(self.field.covariance(dx, lags, dy=dy, at=at) @ (pairs * spans))
 
@@ -96,7 +104,7 @@ class Integrated(Stored, stored_as="ou.Integrated"):
         rng: Seed = None,
         realisations: int | None = None,
         tolerance: float = TOLERANCE,
-        dtype: DTypeLike = np.float64,
+        dtype: DTypeLike = "float64",
         workers: int | None = None,
     ) -> xr.DataArray:
         """Sample the integral, which is zero at the first time. See `OUField.simulate`.
@@ -104,7 +112,7 @@ class Integrated(Stored, stored_as="ou.Integrated"):
         The field is drawn on substeps fine enough that the trapezoid rule errs by no more than
         `tolerance` in the variance. The attributes "substeps" and "integration_error" record it.
         """
-        grid = Grid.checked(self.field.dims, (nt, ny, nx), (dt, dy, dx), self.field._steps)
+        grid = Grid.checked(self.field.dimension, (nt, ny, nx), (dt, dy, dx), self.field._steps)
         (times, *space), (dt, *steps) = grid.sizes, grid.steps
         if times < 2:
             raise InputError("an integral over time needs at least two times: give nt=2 or more")
@@ -122,7 +130,7 @@ class Integrated(Stored, stored_as="ou.Integrated"):
         result = grid.label(out, realisations, self, seed, "integral", "intOU∧ field", record)
         return result.assign_attrs(units="s")
 
-    def plot(self, result: xr.DataArray, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, result: xr.DataArray, *, ax: "Axes | None" = None) -> "Axes":
         """Draw a result of `simulate`, as a curve or an image."""
         from ._plot import draw_field
 

@@ -12,6 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._arrays import Array
 from .._compute import thread_count, thread_each
 from .._engines.split import Split
 from .._progress import track
@@ -19,7 +20,6 @@ from .._random import stream
 from . import _paint
 from ._grid import Grid
 from ._shape import EUCLIDEAN, Shape
-from ._tables import Array
 
 _MOST_PER_BLOCK = 2**19
 _WORK_PER_BLOCK = 2e8
@@ -84,7 +84,7 @@ class Layer:
         dt, dy, dx = np.minimum(grid.steps, (depth, width, width)).tolist()
         self.steps = dt, dy, dx
         nt, ny, nx = grid.sizes
-        aside = self.right if shape.dims == 2 else 0.0
+        aside = self.right if shape.dimension == 2 else 0.0
         self.low = np.array([-depth, -aside, -self.left])
         self.high = np.array([(nt - 1) * dt, (ny - 1) * dy + aside, (nx - 1) * dx + self.right])
         lengths = self.high - self.low
@@ -124,7 +124,12 @@ class Layer:
         entry = np.where(
             offsets < 0, self.shape.left.entry(-offsets), self.shape.right.entry(offsets)
         )
-        return np.column_stack([entry, self.shape.weight(0.0, entry, offsets)])
+        weight = self.shape.weight(0.0, entry, offsets)
+        mass = (
+            weight * np.exp(-2 * self.rate * entry) * np.abs(offsets) ** (self.shape.dimension - 1)
+        )
+        self.table_error = float(mass[1:-1] @ np.abs(np.diff(weight, 2)) / 6 / (mass @ weight))
+        return np.column_stack([entry, weight])
 
     def _weight_table(self, rows: int, columns: int) -> Array:
         ages = self.depth * np.linspace(0, 1, rows)[:, None] ** 2
@@ -132,7 +137,7 @@ class Layer:
         offsets = (left + right) * np.linspace(0, 1, columns) - left
         exact = self.shape.weight(self.rate, ages, offsets)
         # A straight line errs by a twelfth of the second difference, in each of the two weights.
-        mass = exact * np.sqrt(ages) * (left + right) ** self.shape.dims
+        mass = exact * np.sqrt(ages) * (left + right) ** self.shape.dimension
         bends = (mass[1:-1] * np.abs(np.diff(exact, 2, axis=0))).sum()
         bends += (mass[:, 1:-1] * np.abs(np.diff(exact, 2, axis=1))).sum()
         self.table_error = 0.0 if self.flat else float(bends / 6 / (mass * exact).sum())
@@ -151,7 +156,7 @@ class Layer:
             jumps = np.zeros((sizes.size, 5))
             jumps[:, 0] = np.sort(rng.uniform(edges[block], edges[block + 1], sizes.size))
             jumps[:, 3] = sizes
-            for axis in (1, 2)[2 - self.shape.dims :]:
+            for axis in (1, 2)[2 - self.shape.dimension :]:
                 jumps[:, axis] = rng.uniform(self.low[axis], self.high[axis], sizes.size)
             if self.varying:
                 jumps[:, 4] = rng.uniform(*self.marks, sizes.size)

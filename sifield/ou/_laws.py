@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import Array, finite, gauss_panels
 from .._bases import Basis
 from .._errors import count
 from .._profile import gauss
 from .._random import Seed, generator
-from ._shape import Shape, graded, nodes
-from ._tables import Array
+from ._kernel import Kernel
+from ._shape import Shape, graded
 
 # Weights are pooled for drawing in this many classes to the e-fold.
 _CLASSES = 8
@@ -75,7 +76,7 @@ class Law:
 
     def kumulant(self, theta: ArrayLike) -> Any:
         """ln E exp(θX), for a number or an array."""
-        theta = np.asarray(theta, float)
+        theta = finite("theta", theta)
         values = [
             sum(basis.kumulant(order * h) @ volumes for basis, h, volumes in self._pieces)
             for order in theta.flat
@@ -84,7 +85,7 @@ class Law:
 
     def cumulant_function(self, zeta: ArrayLike) -> Any:
         """ln E exp(iζX), the C{ζ ‡ X} of BNS, for a number or an array."""
-        zeta = np.asarray(zeta, float)
+        zeta = finite("zeta", zeta)
         values = [
             sum(basis._kumulant(1j * wave * h) @ volumes for basis, h, volumes in self._pieces)
             for wave in zeta.flat
@@ -128,11 +129,19 @@ def _joined(*pieces: Piece) -> Piece:
     return Piece(pieces[0].basis, np.concatenate(weights), np.concatenate(volumes))
 
 
-def _spell(term: Term, start: ArrayLike, stop: ArrayLike) -> tuple[Array, Array]:
-    """Nodes and weights from `start` to `stop`. Past the horizon, one panel is enough."""
+def _spell(term: Term, start: ArrayLike, stop: ArrayLike, *ages: Array) -> tuple[Array, Array]:
+    """Nodes and weights from `start` to `stop`, for times that will be added to those `ages`.
+
+    Past the horizon, one panel is enough.
+    """
+    shape = term.shape
     start, stop = (end[..., None] for end in np.broadcast_arrays(start, stop))
-    near = np.minimum(stop - start, term.shape.e_folds / term.rate) * graded(16)
-    return nodes(np.concatenate([start + near, stop], axis=-1), 5)
+    edges = [start + np.minimum(stop - start, shape.horizon(term.rate)) * graded(16), stop]
+    if isinstance(shape.kernel, Kernel) and not shape.markov:
+        breaks = shape.kernel_breaks(term.rate, 2)[0]
+        edges = [edge + 0 * ages[0] for edge in edges]
+        edges += [np.clip(breaks - age, start, stop) for age in ages]
+    return gauss_panels(np.sort(np.concatenate(edges, axis=-1)), 5)
 
 
 def _columns(term: Term, t: float) -> tuple[Array, Array, Array]:
@@ -152,12 +161,12 @@ def innovations(term: Term, t: float) -> tuple[Piece, Piece]:
     at_zero = np.maximum(t - entry[:, 0], 0)
     pieces = []
     for start, stop in ((at_zero, t), (0.0, at_zero)):
-        since, spans = _spell(term, start, stop)
+        since, spans = _spell(term, start, stop, entry)
         pieces.append(_piece(term, shape.weight(rate, entry + since, offsets), sizes * spans))
     u, v = pieces
     if not shape.markov:
         # The kernel also reweighs the noise that X₀ holds.
-        since, spans = _spell(term, 0.0, shape.e_folds / rate)
+        since, spans = _spell(term, 0.0, shape.horizon(rate), entry, entry + t)
         change = shape.weight(rate, entry + since + t, offsets)
         change -= math.exp(-rate * t) * shape.weight(rate, entry + since, offsets)
         u = _joined(u, _piece(term, change, sizes * spans))
@@ -168,19 +177,30 @@ def integral(term: Term, t: float) -> tuple[Piece, Piece]:
     """∫₀ᵗX: the part of the noise that is in the set of X₀, and that of the noise that joins."""
     shape, rate = term.shape, term.rate
     offsets, entry, sizes = _columns(term, 0.0)
-    horizon = shape.e_folds / rate
+    horizon = shape.horizon(rate)
+    edges = shape.age_edges(rate, 48)
+
+    def between(low: Array, high: Array) -> Array:
+        return (high - low) * sum(
+            weight * shape.weight(rate, low + (high - low) * place, offsets)
+            for place, weight in zip(*gauss(3), strict=True)
+        )
 
     def summed(start: Array, length: Any) -> Array:
         """∫h over the ages from `start` on, for that long."""
         if shape.markov:
             return shape.weight(rate, start, offsets) * -np.expm1(-rate * length) / rate
-        length = np.minimum(length, horizon)
-        return sum(
-            2 * place * weight * length * shape.weight(rate, start + length * place**2, offsets)
-            for place, weight in zip(*gauss(20), strict=True)
-        )
+        panels = between(edges[:-1], edges[1:])
+        tails = np.cumsum(np.c_[panels, 0 * offsets][:, ::-1], axis=1)[:, ::-1]
 
-    since, spans = _spell(term, 0.0, horizon)
+        def tail(age: Array) -> Array:
+            age = np.minimum(age, horizon) + 0 * offsets
+            following = np.searchsorted(edges, age)
+            return between(age, edges[following]) + np.take_along_axis(tails, following, axis=1)
+
+        return np.maximum(tail(start) - tail(start + length), 0)
+
+    since, spans = _spell(term, 0.0, horizon, entry, entry + t)
     old = _piece(term, summed(entry + since, t), sizes * spans)
-    since, spans = _spell(term, 0.0, t)
+    since, spans = _spell(term, 0.0, t, entry)
     return old, _piece(term, summed(entry, since), sizes * spans)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
+from .._arrays import Array, finite, plain
 from .._errors import InputError
 from .._random import Seed, resolve_seed
 from .._serial import Stored
@@ -15,7 +16,6 @@ from ._grid import Grid
 from ._laws import Law
 from ._noise import is_positive
 from ._simulate import Sampler
-from ._tables import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,17 +25,6 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-3
 
 
-def finite(name: str, values: Any) -> Array:
-    """`values` as an array of finite floats."""
-    try:
-        array = np.asarray(values, float)
-    except (TypeError, ValueError):
-        array = np.array(np.nan)
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite numbers, not {values!r}")
-    return array
-
-
 class Model(Stored, ABC):
     """A sum of independent OU∧ fields, or one alone.
 
@@ -43,7 +32,7 @@ class Model(Stored, ABC):
     ``at=(x, y)``, in m.
     """
 
-    dims: int
+    dimension: int
 
     @property
     @abstractmethod
@@ -60,11 +49,11 @@ class Model(Stored, ABC):
 
     def _position(self, at: ArrayLike | None) -> Array:
         """`at` as (x, y)."""
-        form = "x" if self.dims == 1 else "(x, y)"
+        form = "x" if self.dimension == 1 else "(x, y)"
         if at is None and not self._homogeneous:
             raise InputError(f"the rate depends on position: say where, with at={form}")
-        position = np.zeros(self.dims) if at is None else finite("at", at).ravel()
-        if position.size != self.dims:
+        position = np.zeros(self.dimension) if at is None else finite("at", at).ravel()
+        if position.size != self.dimension:
             raise InputError(f"at must be one position {form}, not {at!r}")
         return np.r_[position, 0.0][:2]
 
@@ -96,11 +85,11 @@ class Model(Stored, ABC):
         The lags are in m and s, and may be arrays.
         """
         lags = np.broadcast_arrays(finite("dx", dx), finite("dy", dy), finite("dt", dt))
-        if self.dims == 1 and lags[1].any():
-            raise InputError("dy needs a field of two space dimensions: make it with dims=2")
+        if self.dimension == 1 and lags[1].any():
+            raise InputError("dy needs a field of two space dimensions: make it with dimension=2")
         position = self._position(at)
         total = sum(f.basis.cumulant(2) * f._pairs(*lags, position) for f in self._fields)
-        return total if np.ndim(total) else float(total)
+        return plain(total)
 
     def correlation(
         self,
@@ -117,15 +106,14 @@ class Model(Stored, ABC):
                 "the field is constant and has no correlation: give its basis variance"
             )
         second = self._at_lags(self.variance, dx, dy, at)
-        result = covariance / np.sqrt(first * second)
-        return result if np.ndim(result) else float(result)
+        return plain(covariance / np.sqrt(first * second))
 
     def _at_lags(self, method: Any, dx: ArrayLike, dy: ArrayLike, at: ArrayLike | None) -> Any:
         """A one-point statistic at the far end of each lag."""
         if self._homogeneous:
             return method()
         x, y = self._position(at)
-        return np.vectorize(lambda a, b: method(at=(x + a, y + b)[: self.dims]))(dx, dy)
+        return np.vectorize(lambda a, b: method(at=(x + a, y + b)[: self.dimension]))(dx, dy)
 
     def cumulant(self, points: ArrayLike) -> float:
         """The joint cumulant of the field at `points`, each (x, t) or (x, y, t) in m and s.
@@ -133,21 +121,17 @@ class Model(Stored, ABC):
         Its order is the number of points. A point may stand more than once.
         """
         table = finite("points", points)
-        if table.ndim != 2 or table.shape[1] != self.dims + 1 or not table.size:
-            form = "(x, t)" if self.dims == 1 else "(x, y, t)"
+        if table.ndim != 2 or table.shape[1] != self.dimension + 1 or not table.size:
+            form = "(x, t)" if self.dimension == 1 else "(x, y, t)"
             raise InputError(f"points must be a list of {form}, not {points!r}")
-        if self.dims == 1:
+        if self.dimension == 1:
             table = np.insert(table, 1, 0.0, axis=1)
         return sum(f.basis.cumulant(len(table)) * f._joint(table) for f in self._fields)
 
     @property
     def _steps(self) -> tuple[float, float]:
         """The default dx and dt: a tenth of the shortest scales."""
-        scales = []
-        for field in self._fields:
-            rate = field._typical_rate
-            age = max(1 / rate, field._shape.depth(rate, 2, 0.4))
-            scales.append((field._shape.reach(1 / rate) or field._shape.reach(age), 1 / rate))
+        scales = [field._shape.scales(field._typical_rate) for field in self._fields]
         dx, dt = np.min(scales, axis=0) / 10
         return float(dx), float(dt)
 
@@ -168,7 +152,7 @@ class Model(Stored, ABC):
         rng: Seed = None,
         realisations: int | None = None,
         tolerance: float = TOLERANCE,
-        dtype: DTypeLike = np.float64,
+        dtype: DTypeLike = "float64",
         workers: int | None = None,
     ) -> xr.DataArray:
         """Sample the field on an even grid from the origin, stationary from the first sample.
@@ -179,14 +163,15 @@ class Model(Stored, ABC):
             The number of samples along each axis. An axis left out is dropped: `nt` alone gives
             the series at x = 0, and `nx` alone a cut at one instant.
         dx, dy, dt : float, optional
-            The steps in m and s; by default a tenth of the set's reach at age 1/λ, and of 1/λ.
+            The steps in m and s; by default a tenth of the set's reach at age 1/λ, and of 1/λ, or
+            less for a narrow or short-lived kernel.
         rng : int or numpy.random.Generator, optional
         realisations : int, optional
             Independent fields, along a first dimension "realisation".
         tolerance : float
             The largest error in any covariance, as a share of the variance. It sets where the
             infinite past is cut off.
-        dtype : float32 or float64
+        dtype : {"float64", "float32"}
         workers : int, optional
             Threads. The result does not depend on it.
 
@@ -196,13 +181,13 @@ class Model(Stored, ABC):
             With dimensions ("t", "y", "x"), as far as asked for. The attributes
             "covariance_error", "law_error" and "excess_kurtosis" record the errors made.
         """
-        grid = Grid.checked(self.dims, (nt, ny, nx), (dt, dy, dx), self._steps)
+        grid = Grid.checked(self.dimension, (nt, ny, nx), (dt, dy, dx), self._steps)
         out, seed = grid.allocate(realisations, dtype), resolve_seed(rng)
         sampler = self._sampler(grid, tolerance)
         sampler.fill(out, seed, workers)
         return grid.label(out, realisations, self, seed, "ou", "OU∧ field", sampler.record)
 
-    def plot(self, result: xr.DataArray, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, result: xr.DataArray, *, ax: "Axes | None" = None) -> "Axes":
         """Draw a result of `simulate`: a curve, or an image with the set of one point outlined."""
         from ._plot import draw_field
 

@@ -30,8 +30,8 @@ def draw_field(result: xr.DataArray, ax: Axes | None, model: "OUField | None") -
     elif ax.images and model is not None and "x" in data.dims and isinstance(model.rate, float):
         (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
         x, t = (left + right) / 2, bottom + 0.95 * (top - bottom)
-        ages, shape = np.linspace(0, 3 / model.rate, 100), model._shape
-        edge = np.r_[x - shape.left(ages[::-1]), x + shape.right(ages)]
+        ages, sides = np.linspace(0, 3 / model.rate, 100), model._sides
+        edge = np.r_[x - sides[0](ages[::-1]), x + sides[1](ages)]
         label = "set of one point, to age 3/λ"
         ax.plot(edge, t - np.r_[ages[::-1], ages], color="#56B4E9", linewidth=1.5, label=label)
         ax.set(xlim=(left, right), ylim=(bottom, top))

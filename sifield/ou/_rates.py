@@ -7,13 +7,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from .._arrays import Array
 from .._errors import InputError, positive
 from .._profile import Profile, evaluate
 from .._serial import Stored
-
-Array = NDArray[Any]
 
 # A function of x and y is held on this many points each way.
 _MAP_POINTS = 129
@@ -36,7 +35,8 @@ class RateMap(Stored, stored_as="ou.RateMap"):
 
     Examples
     --------
-    >>> rate = RateMap(lambda x: 0.5 + x / 10, extent=20)
+    >>> from sifield import ou
+    >>> rate = ou.RateMap(lambda x: 0.5 + x / 10, extent=20)
     >>> round(float(rate(5.0)), 9)
     1.0
     """

@@ -10,23 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import Array, gauss_panels
 from .._compute import kernel
-from .._profile import gauss
-from ._tables import Array, Kernel, Linear
+from ._kernel import Kernel
+from ._sides import Linear
 
 EUCLIDEAN = "euclidean"
 #: Noise older than this many times 1/λ is nothing to a set that widens like a power of age.
 E_FOLDS = 40.0
-
-
-def nodes(edges: Array, order: int) -> tuple[Array, Array]:
-    """Gauss nodes and weights between successive edges, along the last axis."""
-    places, weights = gauss(order)
-    widths = np.diff(edges)[..., None]
-    shape = (*edges.shape[:-1], -1)
-    return (edges[..., :-1, None] + widths * places).reshape(shape), (widths * weights).reshape(
-        shape
-    )
+# The distances, in units of 1/λ, between which the Euclidean weight is integrated.
+_LADDER = np.array([0.03, 0.15, 0.5, 1, 1.5, 2.2, 3, 4, 5.5, 7, 9, 12, 16, 22, 30])
 
 
 def graded(panels: int) -> Array:
@@ -38,13 +31,13 @@ def graded(panels: int) -> Array:
 class Shape:
     """A widening set with its kernel. It reaches `left` of the point and `right` of it.
 
-    Each side is `Linear` or `Widening`, and the kernel is a `Kernel`, `EUCLIDEAN` or None.
+    A side is `Linear`, `Widening` or `Capped`, and the kernel a `Kernel`, `EUCLIDEAN` or None.
     """
 
     left: Any
     right: Any
     kernel: Any
-    dims: int
+    dimension: int
     e_folds: float = E_FOLDS
 
     @property
@@ -65,7 +58,7 @@ class Shape:
     @property
     def elementary(self) -> bool:
         """Whether it is the wedge on a line, whose covariance is an exponential."""
-        return self.plain and self.dims == 1 and isinstance(self.right, Linear)
+        return self.plain and self.dimension == 1 and isinstance(self.right, Linear)
 
     def reach(self, age: float) -> float:
         return float(max(self.left(age), self.right(age)))
@@ -77,36 +70,57 @@ class Shape:
         factor = self.kernel(age, offset) if callable(self.kernel) else np.ones(np.shape(offset))
         return np.exp(-rate * age) * factor
 
-    def ages(
-        self, rate: float, panels: int, start: float = 0.0, delays: ArrayLike = 0.0
-    ) -> tuple[Array, Array]:
-        """Nodes and weights for an integral over the ages past `start`."""
-        edges = start + self.e_folds / rate * graded(panels)
-        steps = np.subtract.outer(np.r_[self.left.breaks, self.right.breaks], delays).ravel()
-        return nodes(np.union1d(edges, steps[(steps > start) & (steps < edges[-1])]), 4)
+    def horizon(self, rate: float) -> float:
+        """The age past which no noise counts."""
+        depth = self.kernel.depth if isinstance(self.kernel, Kernel) else math.inf
+        return min(self.e_folds / rate, depth)
 
-    def _across(self, rate: float, low: Array, high: Array, centres: Array) -> tuple[Array, Array]:
-        """Nodes and weights from each `low` to its `high`, dense where a kernel is centred."""
-        if self.kernel is None:
-            return ((low + high) / 2)[..., None], (high - low)[..., None]
-        width = self.kernel.width if isinstance(self.kernel, Kernel) else 1 / rate
-        ladder = np.array([0.5, 1, 2, 3, 5, 9] if self.dims == 1 else [1, 3, 9])
-        fixed = np.unique(np.add.outer(centres, width * np.r_[-ladder, 0, ladder]))
+    def kernel_breaks(self, rate: float, stride: int = 1) -> tuple[Array, Array]:
+        """The ages and the offsets between which the kernel is smooth, or every so many of them."""
+        if isinstance(self.kernel, Kernel):
+            ages, offsets = self.kernel.ages, self.kernel.offsets
+        elif self.kernel == EUCLIDEAN:
+            ages, offsets = _LADDER / rate, np.r_[-_LADDER[::-1], _LADDER] / rate
+        else:
+            return np.empty(0), np.empty(0)
+        left, right = offsets[offsets < 0][::stride], offsets[offsets > 0][::-stride]
+        return ages[::-stride], np.r_[0.0, right, left if self.dimension == 1 else ()]
+
+    def age_edges(
+        self, rate: float, panels: int, start: float = 0.0, delays: ArrayLike = 0.0, stride: int = 1
+    ) -> Array:
+        """The ends of the panels for an integral over the ages past `start`."""
+        edges = start + self.horizon(rate) * graded(panels)
+        ages, offsets = self.kernel_breaks(rate, stride)
+        steps = [self.left.breaks, self.right.breaks, ages]
+        if offsets.size:
+            # The edge of the set may sweep across the kernel in much less than 1/λ.
+            scan = edges[-1] * np.r_[0, np.geomspace(1e-9, 1, 256)]
+            steps.append(np.interp(offsets[offsets > 0], self.right(scan), scan))
+            if not self.symmetric:
+                steps.append(np.interp(-offsets[offsets < 0], self.left(scan), scan))
+        breaks = np.subtract.outer(np.concatenate(steps), delays).ravel()
+        return np.union1d(edges, breaks[(breaks > start) & (breaks < edges[-1])])
+
+    def _between(self, low: Array, high: Array, cuts: Array) -> tuple[Array, Array]:
+        """Nodes and weights from each `low` to its `high`, in panels that end at the `cuts`."""
         low, high = low[..., None], high[..., None]
-        even = low + (high - low) * np.linspace(0, 1, 4)
-        return nodes(np.sort(np.concatenate([even, np.clip(fixed, low, high)], axis=-1)), 4)
+        if self.kernel is None:
+            return (low + high) / 2, high - low
+        edges = np.concatenate([low + (high - low) * [0, 0.5, 1], np.clip(cuts, low, high)], -1)
+        return gauss_panels(np.sort(edges), 4)
 
     def slices(self, rate: float, ages: Array) -> tuple[Array, Array]:
         """h across the set at each age, and the length or area that each value stands for."""
-        low = -self.left(ages) if self.dims == 1 else np.zeros_like(ages)
-        offsets, sizes = self._across(rate, low, self.right(ages), np.zeros(1))
-        if self.dims == 2:
+        low = -self.left(ages) if self.dimension == 1 else np.zeros_like(ages)
+        offsets, sizes = self._between(low, self.right(ages), self.kernel_breaks(rate)[1])
+        if self.dimension == 2:
             sizes = 2 * math.pi * offsets * sizes
         return self.weight(rate, ages[:, None], offsets), sizes
 
     def cells(self, rate: float, start: float = 0.0) -> tuple[Array, Array]:
         """Values of h past the age `start`, and the volume that each stands for."""
-        ages, durations = self.ages(rate, 48, start)
+        ages, durations = gauss_panels(self.age_edges(rate, 48, start), 4)
         values, sizes = self.slices(rate, ages)
         return values.ravel(), (sizes * durations[:, None]).ravel()
 
@@ -117,10 +131,19 @@ class Shape:
 
     def depth(self, rate: float, power: float, share: float) -> float:
         """An age past which at most that share of ∫h^power is left."""
-        ages, durations = self.ages(rate, 96)
+        ages, durations = gauss_panels(self.age_edges(rate, 96), 4)
         values, sizes = self.slices(rate, ages)
         tail = np.cumsum(((values**power * sizes).sum(axis=1) * durations)[::-1])[::-1]
         return float(ages[min(np.count_nonzero(tail > share * tail[0]), ages.size - 1)])
+
+    def scales(self, rate: float) -> tuple[float, float]:
+        """A length and a time over which the field changes much."""
+        core = self.depth(rate, 2, 0.4)
+        length = self.reach(1 / rate) or self.reach(core)
+        if self.kernel is not None:
+            width = self.kernel.width if isinstance(self.kernel, Kernel) else 1 / rate
+            length = min(length, 3 * width)
+        return length, min(1 / rate, 4 * core)
 
     def entries(self, rate: float, age: float) -> tuple[Array, Array, Array]:
         """Offsets, the age at which the set takes in each, and the size that each stands for.
@@ -128,49 +151,80 @@ class Shape:
         No panel straddles the edge that the set has at `age`.
         """
         found = []
-        horizon = self.e_folds / rate
+        horizon, (ages, cuts) = self.horizon(rate), self.kernel_breaks(rate, 2)
         for sign, side in [(1, self.right), (-1, self.left)][: 1 if self.symmetric else 2]:
-            edges = side(np.r_[horizon * graded(32), min(age, horizon), side.breaks])
-            edges = np.r_[
-                edges, np.outer(side(np.r_[0, side.breaks * (1 + 1e-3)]), graded(6)).ravel()
-            ]
-            if isinstance(self.kernel, Kernel):
-                edges = np.r_[edges, self.kernel.width * np.geomspace(0.25, 16, 13)]
-            distances, sizes = nodes(np.unique(np.minimum(edges, side(horizon))), 5)
-            sizes *= 2 * math.pi * distances if self.dims == 2 else 1 + self.symmetric
+            steps = np.outer(side(np.r_[0, side.breaks * (1 + 1e-3)]), graded(6)).ravel()
+            edges = side(np.r_[horizon * graded(32), min(age, horizon), side.breaks, ages])
+            edges = np.r_[edges, steps, np.maximum(sign * cuts, 0)]
+            distances, sizes = gauss_panels(np.unique(np.minimum(edges, side(horizon))), 5)
+            sizes *= 2 * math.pi * distances if self.dimension == 2 else 1 + self.symmetric
             found.append((sign * distances, side.entry(distances), sizes))
         offsets, entry, sizes = np.concatenate(found, axis=1)
         return offsets, entry, sizes
 
     def joint(self, points: Array, rates: Array) -> float:
         """∫Πhᵢ for points (x, y, t), each with its own rate."""
-        x, y, t = points.T
-        if self.dims == 2 and len(points) == 2:
-            # Along y, the ends of the lens are ends of the integral.
-            x, y = np.zeros(2), np.array([0.0, math.hypot(x[1] - x[0], y[1] - y[0])])
-        delays, slowest = t - t.min(), float(rates.min())
-        panels = (512 if self.kernel is None else 96) // self.dims**2
-        ages, durations = self.ages(slowest, panels, delays=delays)
-        ages = ages[:, None] + delays[:, None, None]
-        left, right = self.left(ages), self.right(ages)
-        x, y = x[:, None, None], y[:, None, None]
-        sizes, aside = durations[:, None], np.zeros_like(y)
-        if self.dims == 2:
-            low, high = (y - right).max(axis=0)[:, 0], (y + right).min(axis=0)[:, 0]
-            # The sine takes away the square roots at the ends of a disc.
-            angles, arcs = nodes(np.linspace(-1, 1, 65 if self.kernel is None else 15), 4)
-            half = np.maximum(high - low, 0)[:, None] / 2
-            sizes = sizes * half * np.pi / 2 * np.cos(np.pi / 2 * angles) * arcs
-            aside = low[:, None] + half * (1 + np.sin(np.pi / 2 * angles)) - y
-            left = right = np.sqrt(np.maximum(right**2 - aside**2, 0))
-        low = (x - left).max(axis=0)
-        places, product = self._across(slowest, low, np.maximum((x + right).min(axis=0), low), x)
-        for i, rate in enumerate(rates):
-            offset = places - x[i, ..., None]
-            if self.dims == 2:
-                offset = np.hypot(offset, aside[i, ..., None])
-            product = product * self.weight(rate, ages[i, ..., None], offset)
-        return float((product.sum(axis=-1) * sizes).sum())
+        if len(points) == 1:
+            return self.integral(float(rates[0]))
+        x, y, t = (points - points[np.argmin(points[:, 2])]).T
+        slowest = float(rates.min())
+        panels = (512 if self.kernel is None else 96) // self.dimension**2
+        edges = self.age_edges(slowest, panels, delays=t, stride=self.dimension + 1)
+        ages, durations = gauss_panels(edges, 4)
+        cuts = self.kernel_breaks(slowest, self.dimension + 1)[1]
+        rule = self._along_line if self.dimension == 1 else self._around_first
+        total, batch = 0.0, len(ages) if self.dimension == 1 else 32
+        for first in range(0, len(ages), batch):
+            own = ages[first : first + batch] + t[:, None]
+            row, offsets, product = rule(x + 1j * y, own, cuts)
+            for rate, age, offset in zip(rates, own, offsets, strict=True):
+                product = product * self.weight(rate, age[row], offset)
+            total += product @ durations[first + row]
+        return float(total)
+
+    def _along_line(self, places: Array, ages: Array, cuts: Array) -> tuple[Array, Array, Array]:
+        """A rule over what the sets of the points share, at their `ages` [point, time].
+
+        Returns each node's time, its offset from each point, and its size.
+        """
+        x = places.real[:, None]
+        low = (x - self.left(ages)).max(axis=0)
+        high = np.maximum((x + self.right(ages)).min(axis=0), low)
+        nodes, sizes = self._between(low, high, np.unique(x + cuts))
+        return np.nonzero(sizes)[0], nodes[sizes != 0] - x, sizes[sizes != 0]
+
+    def _around_first(self, places: Array, ages: Array, cuts: Array) -> tuple[Array, Array, Array]:
+        """`_along_line` in the plane, on circles about the first point.
+
+        Each is cut where it crosses the edge of another point's set or a break of its kernel.
+        """
+        others = places[1:] - places[0]
+        apart, radii = np.abs(others)[:, None], self.right(ages)
+        # An arc grows like a square root from where its circle touches another.
+        steps = np.minimum(apart, radii[1:])[..., None] * [0, 0.02, 0.2]
+        inner, outer = (np.abs(apart + sign * radii[1:])[..., None] for sign in (-1, 1))
+        fixed = np.unique(np.r_[cuts, np.abs(apart + np.r_[cuts[::2], -cuts[::2]]).ravel()])
+        edges = [*(inner + steps), *(outer - steps), np.tile(fixed, (ages.shape[1], 1))]
+        edges.append(radii[0, :, None] * np.linspace(0, 1, 9 if self.kernel is None else 3))
+        r, rings = gauss_panels(np.sort(np.minimum(np.hstack(edges), radii[0, :, None])), 4)
+        met = (rings > 0) & (np.abs(r - apart[..., None]) < radii[1:, :, None]).all(axis=0)
+        row, r, rings = np.nonzero(met)[0], r[met][:, None], rings[met][:, None]
+
+        # Two points need only the half-plane to one side of the line through them.
+        bearings = np.angle(others) * (len(others) > 1)
+        span = np.pi if len(others) == 1 else 2 * np.pi
+        edges = [np.tile(np.linspace(0, span, 2 * len(others) + 1), (len(r), 1))]
+        for d, bearing, radius in zip(apart, bearings, radii[1:, row, None], strict=True):
+            circles = np.hstack([radius, np.minimum(cuts, radius)])
+            arcs = np.arccos(np.clip((r**2 + d**2 - circles**2) / (2 * r * d + 1e-300), -1, 1))
+            edges += [arcs] if len(others) == 1 else [(bearing + s * arcs) % span for s in (-1, 1)]
+        angles, arcs = gauss_panels(np.sort(np.hstack(edges)), 1 if self.kernel is None else 3)
+        ring, angles, arcs = np.nonzero(arcs)[0], angles[arcs != 0], arcs[arcs != 0]
+        row, r, sizes = row[ring], r[ring, 0], (r * rings)[ring, 0] * arcs * 2 * np.pi / span
+        offsets = np.sqrt(
+            (r - apart) ** 2 + 4 * r * apart * np.sin((angles - bearings[:, None]) / 2) ** 2
+        )
+        return row, np.vstack([r, offsets]), sizes * (offsets <= radii[1:, row]).all(axis=0)
 
     def pairs(self, rate: float, dx: Array, dt: Array) -> Array:
         """∫h·h′ for points that lie `dx` (in two dimensions, a distance) and `dt` apart."""
@@ -190,7 +244,7 @@ class Shape:
         result = np.empty(dx.shape)
         for lag in np.unique(np.abs(dt)):
             chosen = np.abs(dt) == lag
-            rule = self.ages(rate, 1024, delays=[0.0, lag])
+            rule = gauss_panels(self.age_edges(rate, 1024, delays=[0.0, lag]), 4)
             result[chosen] = self.overlaps(rate, np.abs(dx[chosen]), lag, *rule)
         return result
 
@@ -201,14 +255,14 @@ class Shape:
         weights = durations * np.exp(-rate * (2 * ages + lag))
         result = np.empty(distances.size)
         _sum_overlaps(
-            result, distances, self.right(ages), self.right(ages + lag), weights, self.dims
+            result, distances, self.right(ages), self.right(ages + lag), weights, self.dimension
         )
         return result
 
 
 @kernel
 def _sum_overlaps(
-    out: Array, distances: Array, small: Array, large: Array, weights: Array, dims: int
+    out: Array, distances: Array, small: Array, large: Array, weights: Array, dimension: int
 ) -> None:
     """The weighted sum of the overlaps of pairs of intervals or discs, at each distance."""
     for i, d in enumerate(distances):
@@ -218,8 +272,8 @@ def _sum_overlaps(
             if d >= r + s or r == 0:
                 break
             if d <= abs(s - r):
-                total += weights[k] * (2 * r if dims == 1 else math.pi * r * r)
-            elif dims == 1:
+                total += weights[k] * (2 * r if dimension == 1 else math.pi * r * r)
+            elif dimension == 1:
                 total += weights[k] * (r + s - d)
             else:
                 kite = math.sqrt(max((r + s - d) * (d + r - s) * (d - r + s) * (d + r + s), 0.0))

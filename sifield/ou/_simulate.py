@@ -1,6 +1,7 @@
 """The plan of a simulation: which noise goes to which engine, and the errors that this makes."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import Array
 from .._engines.split import Split
 from .._errors import InputError, real
 from .._progress import track
@@ -17,7 +19,6 @@ from ._grid import Grid
 from ._jumps import Layer, at_rates, with_stand_in
 from ._laws import Term
 from ._noise import is_positive, jump_mean, split_noise, spread, tail_index
-from ._tables import Array
 
 # Of the tolerance, the share for the cut-off or the embedding, and that for terms left out.
 _MAIN, _LEFT_OUT = 0.8, 0.1
@@ -68,6 +69,12 @@ class Sampler:
             raise InputError(
                 f"this field would take about {work * 5e-9 / 3600:.2g} hours of one core: ask for "
                 f"fewer samples, or raise tolerance={self.tolerance:g}"
+            )
+        if self.error > self.tolerance:
+            warnings.warn(
+                f"the covariance of this field is right only to {self.error:.1e} of its variance, "
+                f"which misses tolerance={self.tolerance:g}: a smoother kernel would meet it",
+                stacklevel=4,
             )
         engines = {"spectral": self.embedding is not None, "jumps": bool(self.layers)}
         self.record = {
@@ -164,6 +171,7 @@ class Sampler:
         """How many jumps in a unit volume make Gaussian noise, and the kurtosis that they add."""
         _, shape, rate, intensity = job.term
         share = intensity * job.noise.variance * shape.integral(rate, 2) / self.variance
+        share = min(share, job.share)  # The same sum by another route, if all of it is Gaussian.
         allowed = _KURTOSIS * self.tolerance / np.clip(1 / (_ROUGHER * self._roughness), 1, 1e3)
         rates = [rate] if job.rates is None else np.geomspace(mark, rate, 5)
         needs = [

@@ -11,11 +11,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from .._arrays import Array, gauss_panels
 from .._compute import kernel, thread_each
 from .._random import stream
 from ._grid import Grid
-from ._shape import Shape, graded, nodes
-from ._tables import Array
+from ._shape import Shape, graded
 
 #: A Gaussian field of one rate: its shape, its rate and its noise's variance in a unit volume.
 Part = tuple[Shape, float, float]
@@ -24,7 +24,11 @@ _CHUNK = 2**16
 # Limits on the set-up: overlaps summed for a plain set, and points transformed for any other.
 _MOST_OVERLAPS = 1e9
 _MOST_TRANSFORMED = 2e8
-_FIBONACCI = (2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377, 610, 987, 1597, 2584, 4181, 6765)
+# (points, generator) of lattices nearly as even as Fibonacci's. A prime number of points cannot
+# fall into a few lines along the edge of a set whose slope is a simple ratio of the steps.
+_LATTICES = (
+    (7, 2), (19, 7), (47, 18), (131, 55), (313, 121), (883, 338), (2311, 883), (5869, 2168),
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +111,7 @@ def affordable(
     if _is_line(grid):
         return True
     shape, lags = part[0], _lags(part, grid, tolerance, margin)
-    if shape.dims == 2 and not shape.plain:
+    if shape.dimension == 2 and not shape.plain:
         return False
     held = math.prod(n / 2 + lag / 2 for n, lag in zip(grid.sizes, lags, strict=True) if n > 1)
     most = 2**24 * share if shape.plain else 2**21 * share
@@ -119,7 +123,7 @@ def _along_line(part: Part, grid: Grid, last: int) -> Array:
     shape, rate, variance = part
     axis = int(np.argmax(grid.sizes))
     step = grid.steps[axis]
-    horizon = shape.e_folds / rate
+    horizon = shape.horizon(rate)
     # The covariance is nothing past this lag, which saves most of a long series.
     stop = min(last, math.ceil((horizon if axis == 0 else 2 * shape.reach(horizon)) / step))
 
@@ -152,11 +156,13 @@ def _plain_table(part: Part, grid: Grid, lags: tuple[int, ...], tolerance: float
     depth = shape.depth(rate, 2, tolerance / 1000)
     step = grid.steps[0] if t.size > 1 else depth
     step /= math.ceil(step / depth * 4 / math.sqrt(tolerance))
-    step *= math.ceil(t.size * knots.size * 2 * depth / step * shape.dims**3 / _MOST_OVERLAPS)
+    step *= math.ceil(t.size * knots.size * 2 * depth / step * shape.dimension**3 / _MOST_OVERLAPS)
     within = np.unique(np.r_[0.0, shape.right.breaks[:8] % step])
-    rule = nodes(np.add.outer(np.arange(math.ceil(depth / step) + 1) * step, within).ravel(), 2)
+    rule = gauss_panels(
+        np.add.outer(np.arange(math.ceil(depth / step) + 1) * step, within).ravel(), 2
+    )
     rows = variance * np.array([shape.overlaps(rate, knots, lag, *rule) for lag in t])
-    if shape.dims == 1:
+    if shape.dimension == 1:
         return rows[:, None]
     from scipy.interpolate import CubicSpline
 
@@ -166,7 +172,7 @@ def _plain_table(part: Part, grid: Grid, lags: tuple[int, ...], tolerance: float
 def _weighted_table(part: Part, grid: Grid, tolerance: float) -> tuple[Array, float]:
     """The covariance on a line at lags of both signs, in the order of an FFT, and its error.
 
-    The integral of h·h′ is taken over a Fibonacci lattice of points in each cell, which makes the
+    The integral of h·h′ is taken over an even lattice of points in each cell, which makes the
     sum itself a covariance. Lattices are tried until it meets the closed form at probing lags.
     """
     shape, rate, variance = part
@@ -182,11 +188,11 @@ def _weighted_table(part: Part, grid: Grid, tolerance: float) -> tuple[Array, fl
     wanted = shape.pairs(rate, across * dx, along * dt)
 
     cost = math.prod(periods) + 4000
-    for index in range(1, len(_FIBONACCI), 2):
-        points, power = _FIBONACCI[index], np.zeros((periods[0], periods[1] // 2 + 1))
+    for points, generator in _LATTICES:
+        power = np.zeros((periods[0], periods[1] // 2 + 1))
         for k in range(points):
             ages = (np.arange(rows)[:, None] + (k + 0.5) / points) * dt
-            shift = (k * _FIBONACCI[index - 1] % points + 0.5) / points
+            shift = (k * generator % points + 0.5) / points
             offsets = (half - np.arange(2 * half) - shift) * dx
             # Each point stands for a strip, of which the edge of the set may cut off a share.
             room = np.minimum(shape.right(ages) - offsets, shape.left(ages) + offsets)

@@ -35,7 +35,7 @@ CASES = {
     "exp OU": (cox.LogGaussian(ou.wedge(sifield.Gaussian(0.5, 1.5), 1.0, 0.5)), PLANE),
     "events": (ou.wedge(3 * GAMMA, 1.0, 0.5), {"nt": 4000, "dt": 0.1}),
     "cone": (
-        ou.wedge(sifield.Poisson(10, 0.3), 1.5, 0.8, dims=2),
+        ou.wedge(sifield.Poisson(10, 0.3), 1.5, 0.8, dimension=2),
         {"nx": 32, "ny": 32, "nt": 64, "dx": 0.12, "dt": 0.12},
     ),
 }
@@ -119,7 +119,7 @@ def test_errors_of_one_pattern_match_the_scatter():
 
 @pytest.mark.parametrize("scale", [1.0, 1e-12])
 def test_the_command_line_simulates_a_model_file(cli, scale):
-    process = cox.Process(CASES["shot noise"][0], scale)
+    process = cox.Process(CASES["shot noise"][0], scale=scale)
     sifield.save(process, "cox.json")
     words = "--nx", 90, "--nt", 80, "--seed", 1, "-o", "cox.nc", "--figure", "cox.png"
     assert cli("simulate", "--model", "cox.json", *words).exit_code == 0
@@ -157,8 +157,8 @@ BOX = {"t": (0, 10)}
         (lambda: cox.ShotNoise(sifield.NIG(2), SHEARED), "can be negative"),
         (lambda: cox.ShotNoise(GAMMA, SHEARED, lambda age: 1 - age), "cannot be negative"),
         (lambda: cox.LogGaussian(ou.wedge(GAMMA)), "Gaussian basis"),
-        (lambda: cox.Process(ou.wedge(GAMMA), 1e15).simulate(nt=99), "lower the scale"),
-        (lambda: cox.Process(ou.wedge(GAMMA)).simulate(nx=9, ny=9), "dims=2"),
+        (lambda: cox.Process(ou.wedge(GAMMA), scale=1e15).simulate(nt=99), "lower the scale"),
+        (lambda: cox.Process(ou.wedge(GAMMA)).simulate(nx=9, ny=9), "dimension=2"),
         (lambda: cox.pair_correlation({"t": [1, 2]}, dt=[0, 1]), "window"),
         (lambda: cox.pair_correlation({"t": [1, 20]}, dt=[0, 1], window=BOX), "outside"),
         (lambda: cox.pair_correlation({"t": [1, 2]}, dt=[0, 9], window=BOX), "within 5"),

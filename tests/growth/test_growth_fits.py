@@ -84,9 +84,9 @@ def test_the_likelihood_is_a_product_of_normal_densities():
     expected = stats.multivariate_normal([52, 56], 4 * in_time).logpdf(found["cosine"][:, 0])
     for name in ("cosine", "sine"):
         expected += stats.multivariate_normal([0, 0], 2 * in_time).logpdf(found[name][:, 2])
-    assert growth.log_likelihood(model, radius, [0, 2]) == pytest.approx(expected)
+    assert growth.log_likelihood(model, radius, orders=[0, 2]) == pytest.approx(expected)
     with pytest.raises(InputError, match="order 3 no variance"):
-        growth.log_likelihood(model, radius, [2, 3])
+        growth.log_likelihood(model, radius, orders=[2, 3])
 
 
 def test_maximum_likelihood_recovers_a_pth_order_rate():
@@ -96,13 +96,13 @@ def test_maximum_likelihood_recovers_a_pth_order_rate():
 
     truth = {"alpha": 4, "beta": 0.1, "lag": 1.5, "speed": -2}
     radius = build(**truth).simulate([2, 3, 4, 5, 6], nx=64, realisations=30, rng=1)
-    start = {"alpha": 1, "beta": 1, "lag": 2.5, "speed": -1}
+    guess = {"alpha": 1, "beta": 1, "lag": 2.5, "speed": -1}
     with pytest.raises(InputError, match="order 0"):
-        growth.fit_likelihood(build, radius, start, orders=range(13))
-    found = growth.fit_likelihood(build, radius, start, orders=range(2, 13))
+        growth.fit_likelihood(build, radius, guess, orders=range(13))
+    found = growth.fit_likelihood(build, radius, guess, orders=range(2, 13))
     for name, precision in [("alpha", 0.15), ("beta", 0.05), ("lag", 0.05)]:
-        assert_recovered(found[name], truth[name], precision)
-    assert math.isnan(found["speed"].value)
+        assert_recovered(found.parameters[name], truth[name], precision)
+    assert math.isnan(found.parameters["speed"].value)
 
 
 def test_the_likelihood_tells_apart_only_what_the_data_do():
@@ -112,5 +112,5 @@ def test_the_likelihood_tells_apart_only_what_the_data_do():
 
     radius = build(0.2, 0.5, -1).simulate([2], nx=256, realisations=40, rng=1)
     found = growth.fit_likelihood(build, radius, {"a": 1, "b": 1, "drift": -3}, orders=range(5))
-    assert "jointly" in found["a"].reason and "jointly" in found["b"].reason
-    assert_recovered(found["drift"], -1, 0.02)
+    assert "jointly" in found.parameters["a"].reason and "jointly" in found.parameters["b"].reason
+    assert_recovered(found.parameters["drift"], -1, 0.02)

@@ -87,7 +87,7 @@ def test_closed_forms_match_a_direct_integral(case, kind):
         return np.sum(-6 * np.log1p(-0.15 * (a * f + b * g) / 4) * measure)
 
     model = build(case, f"log_{kind}")
-    assert math.log(model.moment(POINTS, [2, -0.5])) == pytest.approx(log_moment(2, -0.5), **close)
+    assert model.log_moment(POINTS, [2, -0.5]) == pytest.approx(log_moment(2, -0.5), **close)
     relative = (
         model.covariance(t1, t2, angle1, angle2) / model.mean_radius(*np.transpose(POINTS)).prod()
     )

@@ -113,13 +113,13 @@ def test_split_and_integral_are_direct_integrals(name):
     if name != "kernel":
         fresh = total * (start == 0)
         direct = 0.9 * (1 - decay) * 3.0 + AREA * GAMMA.kumulant(0.9 * fresh).sum()
-        assert integral.law(t, given=3.0).kumulant(0.9) == pytest.approx(direct, rel=0.003)
+        assert integral.conditional(t, given=3.0).kumulant(0.9) == pytest.approx(direct, rel=0.003)
         assert integral.covariance(t, t) == pytest.approx(integral.law(t).variance, rel=1e-4)
 
 
 @pytest.mark.parametrize("kernel", [None, "euclidean"])
 def test_two_dimensions_against_a_direct_integral(kernel):
-    field = ou.wedge(GAMMA, 2.0, 1.0, kernel=kernel, dims=2)
+    field = ou.wedge(GAMMA, 2.0, 1.0, kernel=kernel, dimension=2)
     (x, y, s), volume = noise_points([-3, -3, -4], [3, 3, 0.3], 2**18)
     points = [(0, 0, 0), (0.4, -0.3, 0.2), (-0.1, 0.3, 0.1)]
     a, b, c = (
@@ -143,8 +143,8 @@ def test_a_tabulated_wedge_has_the_exact_covariance(rate, speed, across, along):
 
 
 @given(st.floats(0.05, 20), st.floats(1e-3, 300), st.sampled_from([1, 2]))
-def test_the_split_keeps_the_field_stationary(rate, t, dims):
-    field = ou.wedge(GAMMA, rate, 1.5, dims=dims)
+def test_the_split_keeps_the_field_stationary(rate, t, dimension):
+    field = ou.wedge(GAMMA, rate, 1.5, dimension=dimension)
     decay, u, v = field.split(t)
     for n in (1, 2, 4):
         whole = field.law().cumulant(n)
@@ -174,15 +174,18 @@ def test_a_rate_that_depends_on_position():
     assert plane(0.3, 2.1) == pytest.approx(5.5)
 
 
-@pytest.mark.parametrize(("shape", "dims"), [(1.1, 1), (1.6, 1), (40.0, 1), (2.5, 2)])
-def test_gamma_rates_give_a_power_law(shape, dims):
-    field, lags = ou.wedge(GAMMA, ou.GammaRates(shape, 0.7), 2.0, dims=dims), np.array([0.3, 10])
-    assert field.correlation(dt=lags) == pytest.approx(
-        (1 + 0.7 * lags / shape) ** (dims - shape), rel=1e-3
+@pytest.mark.parametrize(("shape", "dimension"), [(1.1, 1), (1.6, 1), (40.0, 1), (2.5, 2)])
+def test_gamma_rates_give_a_power_law(shape, dimension):
+    field, lags = (
+        ou.wedge(GAMMA, ou.GammaRates(shape, 0.7), 2.0, dimension=dimension),
+        np.array([0.3, 10]),
     )
-    inverse_moment = (shape / 0.7) ** dims * math.gamma(shape - dims) / math.gamma(shape)
+    assert field.correlation(dt=lags) == pytest.approx(
+        (1 + 0.7 * lags / shape) ** (dimension - shape), rel=1e-3
+    )
+    inverse_moment = (shape / 0.7) ** dimension * math.gamma(shape - dimension) / math.gamma(shape)
     assert field.mean() == pytest.approx(
-        ou.wedge(GAMMA, 1, 2, dims=dims).mean() * inverse_moment, rel=1e-4
+        ou.wedge(GAMMA, 1, 2, dimension=dimension).mean() * inverse_moment, rel=1e-4
     )
 
 
@@ -223,29 +226,29 @@ MAP = ou.RateMap([1.0, 2.0], extent=5)
         (lambda: ou.wedge(rate=-1), "rate must be positive"),
         (lambda: ou.wedge(speed=0), "speed must be positive"),
         (lambda: ou.wedge(rate=lambda x: x), "RateMap"),
-        (lambda: ou.wedge(dims=3), "1 or 2"),
+        (lambda: ou.wedge(dimension=3), "1 or 2"),
         (lambda: ou.wedge(basis=1.0), "Lévy basis"),
         (lambda: ou.wedge(kernel="euclid"), "kernel must be"),
         (lambda: ou.wedge(kernel=lambda age, offset: offset), "kernel is negative"),
         (lambda: ou.wedge(kernel=lambda age: age), "could not be evaluated"),
         (lambda: ou.wedge(rate=ou.GammaRates(1.0)), "infinite"),
-        (lambda: ou.wedge(rate=ou.GammaRates(1.8), dims=2), "infinite"),
+        (lambda: ou.wedge(rate=ou.GammaRates(1.8), dimension=2), "infinite"),
         (lambda: ou.OUField(GAMMA, 1, lambda a: 1 / (1 + a)), "never narrow"),
         (lambda: ou.OUField(GAMMA, 1, lambda a: -a), "negative"),
         (lambda: ou.OUField(GAMMA, 1, np.exp), "infinite"),
         (lambda: ou.RateMap(lambda x: x - 1, 3), "must be positive"),
         (lambda: ou.wedge(rate=MAP).mean(), "at=x"),
         (lambda: ou.wedge(rate=MAP).simulate(nx=10, dx=1), "larger extent"),
-        (lambda: ou.wedge().covariance(dy=1), "dims=2"),
+        (lambda: ou.wedge().covariance(dy=1), "dimension=2"),
         (lambda: ou.wedge().covariance(dt=np.nan), "finite"),
         (lambda: ou.wedge().cumulant([(0, 0, 0)]), r"\(x, t\)"),
         (lambda: ou.wedge(sifield.Stable(1.5)).variance(), "does not exist"),
         (lambda: ou.wedge(GAMMA).law().kumulant(3), "does not exist"),
         (lambda: ou.wedge(GAMMA).conditional(1, given=-1), "never negative"),
         (lambda: ou.wedge(rate=ou.GammaRates(2)).split(1), "single rate"),
-        (lambda: ou.wedge() + ou.wedge(dims=2), "cannot be added"),
+        (lambda: ou.wedge() + ou.wedge(dimension=2), "cannot be added"),
         (lambda: ou.wedge().simulate(), "nt, nx or both"),
-        (lambda: ou.wedge().simulate(nx=4, ny=4), "dims=2"),
+        (lambda: ou.wedge().simulate(nx=4, ny=4), "dimension=2"),
         (lambda: ou.wedge().simulate(nx=4, tolerance=0), "tolerance"),
         (lambda: ou.wedge().simulate(nx=10**6, nt=10**6), "memory"),
         (lambda: ou.Integrated(ou.wedge()).simulate(nx=4), "two times"),

@@ -24,7 +24,7 @@ def test_errors_match_the_scatter_of_the_estimates(basis):
 
 
 def test_a_cone_with_gaps_in_a_plain_array():
-    field = ou.wedge(sifield.Gaussian(mean=1.0), 1.0, 1.5, dims=2)
+    field = ou.wedge(sifield.Gaussian(mean=1.0), 1.0, 1.5, dimension=2)
     values = field.simulate(nx=48, ny=48, nt=64, dx=1.0, dt=0.6, rng=2).values
     values[10:14, :, 5:9] = np.nan
     found = ou.fit(values, dx=1.0, dt=0.6)

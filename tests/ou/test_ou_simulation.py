@@ -48,10 +48,10 @@ CASES = {
     "series": (lambda: ou.wedge(sifield.InverseGaussian(2), 1, 0.8), {"nt": 2000, "dt": 0.1}),
     "cut": (lambda: ou.wedge(GAUSSIAN + GAMMA, 1, 0.8), {"nx": 1000, "dx": 0.3}),
     "coarse": (lambda: ou.wedge(GAMMA, 1, 0.8), {"nx": 12, "nt": 12, "dx": 1e4, "dt": 1e4}),
-    "Gaussian cone": (lambda: ou.wedge(GAUSSIAN, 2, 1.6, dims=2), SPACE),
-    "gamma cone": (lambda: ou.wedge(GAMMA, 2, 1.6, dims=2), SPACE),
+    "Gaussian cone": (lambda: ou.wedge(GAUSSIAN, 2, 1.6, dimension=2), SPACE),
+    "gamma cone": (lambda: ou.wedge(GAMMA, 2, 1.6, dimension=2), SPACE),
     "euclidean cone": (
-        lambda: ou.wedge(sifield.Poisson(), 2, 1.6, kernel="euclidean", dims=2),
+        lambda: ou.wedge(sifield.Poisson(), 2, 1.6, kernel="euclidean", dimension=2),
         SPACE,
     ),
     "mixture": (lambda: ou.wedge(GAMMA, 2, 1) + ou.wedge(GAUSSIAN, 0.5, 0.3), PLANE),
@@ -88,7 +88,7 @@ def test_simulated_moments_match(name):
         (ou.wedge(kernel="euclidean"), (6, 1, 9), (0.13, 1, 0.17)),
         (ou.wedge(kernel="euclidean") + ou.wedge(), (6, 1, 7), (0.4, 1, 0.2)),
         (ou.wedge(kernel=drifting), (3, 1, 4), (0.4, 1, 0.7)),
-        (ou.wedge(dims=2), (5, 6, 7), (0.5, 0.6, 0.7)),
+        (ou.wedge(dimension=2), (5, 6, 7), (0.5, 0.6, 0.7)),
     ],
 )
 def test_the_gaussian_engine_errs_no_more_than_it_records(field, sizes, steps):
