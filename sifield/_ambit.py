@@ -48,7 +48,7 @@ class Ambit(Stored, stored_as="Ambit"):
     speed: float
 
     def __init__(
-        self, half_width: Callable[[Any], Any] | float, depth: float, speed: float = 0.0
+        self, half_width: Callable[[Any], Any] | float, depth: float, *, speed: float = 0.0
     ) -> None:
         function = half_width if callable(half_width) else lambda _: real("half_width", half_width)
         depth = _finite_depth(function) if depth == math.inf else positive("depth", depth)
@@ -74,12 +74,12 @@ class Ambit(Stored, stored_as="Ambit"):
         table = Profile.from_points(ages, half_widths, "half-widths")
         if table.start != 0:
             raise InputError(f"the ages must start at 0, not {table.start:g}: add a row for age 0")
-        return Ambit(table, table.stop, speed)
+        return Ambit(table, table.stop, speed=speed)
 
     @staticmethod
     def box(width: float, depth: float, *, speed: float = 0.0) -> "Ambit":
         """A rectangle, `width` across in all."""
-        return Ambit(positive("width", width) / 2, depth, speed)
+        return Ambit(positive("width", width) / 2, depth, speed=speed)
 
     @staticmethod
     def linear(slope: float, depth: float, *, speed: float = 0.0) -> "Ambit":
@@ -202,7 +202,7 @@ class Cone(Ambit, stored_as="Cone"):
         if self.taper:
             shape = np.where(u > tip, small / tip * (1 - u) / self.taper, shape)
         table = Profile(tuple(self.duration * (1 - edges)), tuple(self.length / 2 * shape))
-        super().__init__(table, self.duration, speed)
+        super().__init__(table, self.duration, speed=speed)
 
     @property
     def _plain(self) -> bool:

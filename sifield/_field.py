@@ -107,8 +107,9 @@ class SIField(Stored, stored_as="SIField"):
 
     def log_moment(self, points: ArrayLike, orders: ArrayLike) -> float:
         """ln E Π ε(xᵢ, tᵢ)^mᵢ, for (x, t) `points` in m and s with one of `orders` each."""
-        joint = self._log_correlator(points, orders)
-        return joint + sum(m * self._shift + self._noise_moment(m) for m in np.ravel(orders))
+        powers = _as_orders(orders, len(_integrals.as_points(points)))
+        joint = self._log_correlator(points, powers) if powers.size > 1 else 0.0
+        return joint + float(sum(m * self._shift + self._noise_moment(m) for m in powers))
 
     def correlator(self, points: ArrayLike, orders: ArrayLike) -> float:
         """E Π ε(xᵢ, tᵢ)^mᵢ / Π E ε^mᵢ, for (x, t) `points` in m and s with one of `orders` each."""

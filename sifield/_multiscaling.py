@@ -69,10 +69,10 @@ class Multiscaling(SIField, stored_as="Multiscaling"):
         at_order, one, two = (self.basis.kumulant(theta) for theta in (order, 1, 2))
         return self.tau2 * (at_order - order * one) / (two - 2 * one)
 
-    def tau(self, first: float, second: float) -> float:
+    def tau(self, a: float = 1, b: float = 1) -> float:
         """τ(a, b): the two-point correlator of those orders falls as lag^−τ. SBE (23)."""
-        first, second = real("an order", first), real("an order", second)
-        return self.mu(first + second) - self.mu(first) - self.mu(second)
+        a, b = real("an order", a), real("an order", b)
+        return self.mu(a + b) - self.mu(a) - self.mu(b)
 
     def xi(self, *orders: float) -> float:
         """ξ(m₁, …, mⱼ): the exponent of the distance between the outer of j points. SBE (27).

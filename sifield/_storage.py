@@ -164,7 +164,7 @@ def open_field(path: PathLike, *, chunks: Any = None) -> Any:
             f"{path} has format version {data.attrs['sifield_format']} and this release reads up "
             f"to {FIELD_FORMAT}: upgrade sifield"
         )
-    close = data.close
+    stored = data
     if chunks is not None:
         data = data.chunk(chunks)
     for dim, axis in json.loads(data.attrs.pop("sifield_axes", "{}")).items():
@@ -174,7 +174,8 @@ def open_field(path: PathLike, *, chunks: Any = None) -> Any:
     if "sifield_format" not in data.attrs and len(data.data_vars) == 1:
         name = next(iter(data.data_vars))
     result = data[name] if name in data.data_vars else data
-    result.set_close(close)
+    if result is not stored:
+        result.set_close(stored.close)
     return result
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import math
 import subprocess
 import sys
@@ -120,15 +121,17 @@ def _lattice(size: int) -> Iterator[Row]:
 
 
 def _user_set(side: int, scale_ratio: int) -> Iterator[Row]:
-    cone = sifield.multiscaling(0.2, BASES["stable"], scale_ratio=scale_ratio)
-    ambit = sifield.Ambit(lambda age: 0.5 / np.maximum(1, scale_ratio * (1 - age)), depth=1.0)
-    own = sifield.SIField(cone.basis, ambit, mean=1.0)
+    note = "the user's set is a rounded function, as wide and as deep, and of about the same area"
+    ambit = sifield.Ambit(lambda age: 0.5 / np.hypot(1, scale_ratio * (1 - age)), depth=1.0)
     steps = {"dx": 1 / scale_ratio, "dt": 1 / scale_ratio, "rng": 1}
-    for what, grid in (("series", {"nt": side**2}), ("plane", {"nx": side, "nt": side})):
-        works = [partial(model.simulate, **grid, **steps) for model in (own, cone)]
-        for call, time in (("repeated", _repeated), ("first", _first_call)):
-            name = f"user's set, stable {what}, {call} call"
-            yield Row(name, time(works[0]), "built-in cone", time(works[1]), 2)
+    grids = {"series": {"nt": side**2}, "plane": {"nx": side, "nt": side}}
+    for basis, what in itertools.product(("Gaussian", "stable"), grids):
+        cone = sifield.multiscaling(0.2, BASES[basis], scale_ratio=scale_ratio)
+        models = sifield.SIField(cone.basis, ambit, mean=1.0), cone
+        works = [partial(model.simulate, **grids[what], **steps) for model in models]
+        for call, time in (("", _repeated), (", first call", _first_call)):
+            name = f"{basis} {what} on a user's set{call}"
+            yield Row(name, time(works[0]), "built-in cone", time(works[1]), 2, note=note)
 
 
 def _peak_megabytes(work: Callable[[], object]) -> float:

@@ -152,13 +152,14 @@ class Anisotropic(SIField, stored_as="Anisotropic"):
             )
         return float(lags[first]), float(lags[last])
 
-    def tau(self, first: float, second: float, *, dim: Literal["t", "x"]) -> float:
+    def tau(self, a: float = 1, b: float = 1, *, dim: Literal["t", "x"]) -> float:
         """τ(a, b) along `dim`: the correlator of those orders falls as lag^−τ."""
         if dim not in ("t", "x"):
             raise InputError(f'dim must be "t" or "x", not {dim!r}')
-        first, second = real("an order", first), real("an order", second)
-        joint, a, b, two, one = self.basis.kumulant([first + second, first, second, 2, 1])
-        return float((self.tau_t if dim == "t" else self.tau_x) * (joint - a - b) / (two - 2 * one))
+        a, b = real("an order", a), real("an order", b)
+        joint, first, second, two, one = self.basis.kumulant([a + b, a, b, 2, 1])
+        shape = (joint - first - second) / (two - 2 * one)
+        return float((self.tau_t if dim == "t" else self.tau_x) * shape)
 
 
 def anisotropic(

@@ -143,6 +143,15 @@ def test_a_full_disk_is_named_and_the_run_resumes(cli, monkeypatch, name):
         assert field.equals(MODEL.simulate(nt=50, realisations=10, rng=int(field.seed)))
 
 
+def test_a_dataset_comes_back_as_one_and_closes(tmp_path):
+    field = sifield.multiscaling(0.2).simulate(nx=8, rng=1)
+    pair = field.to_dataset().assign(square=field**2)
+    sifield.save(pair, tmp_path / "pair.nc")
+    with sifield.open_field(tmp_path / "pair.nc") as stored:
+        assert stored.equals(pair)
+    sifield.save(field, tmp_path / "pair.nc", overwrite=True)
+
+
 def test_a_killed_run_resumes_to_the_same_field(cli):
     words = ["simulate", *FLAGS, "--nt", "50", "--realisations", "60", "--seed", "1", "-o", "f.nc"]
     slowly = (

@@ -1,5 +1,6 @@
 """Every estimator on a loopback cluster of worker processes, and on lazily indexed data."""
 
+import json
 import os
 
 import dask
@@ -83,6 +84,28 @@ def test_a_plane_along_x_along_t_and_mixed(on_cluster):
         xr.testing.assert_allclose(measure(plane.chunk(t=25, x=40)), measure(plane), rtol=1e-9)
     with pytest.raises(InputError, match="negative"):
         analysis.two_point(-plane.chunk(t=25), dim="x")
+
+
+@pytest.mark.parametrize("name", ["field.nc", "field.zarr"])
+def test_the_commands_send_their_work_to_a_scheduler(name, client, cli):
+    def tasks_done():
+        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    address, before = ("--scheduler", client.scheduler.address), tasks_done()
+    flags = "--tau2", 0.2, "--scale-ratio", 64, "--nt", 5000, "--realisations", 3, "--seed", 4
+    assert cli("simulate", *flags, "-o", name, *address).exit_code == 0
+    assert tasks_done() == before + 3
+    with sifield.open_field(name) as stored:
+        assert stored.equals(MODEL.simulate(nt=5000, realisations=3, rng=4))
+    here, there = (
+        json.loads(cli("validate", name, "--json", "--false-alarm-rate", 0.1, *more).stdout)
+        for more in ((), address)
+    )
+    assert tasks_done() > before + 3
+    assert there["p_value"] == here["p_value"]
+    assert there["exponents"]["mu(2)"]["value"] == pytest.approx(
+        here["exponents"]["mu(2)"]["value"]
+    )
 
 
 def test_a_worker_is_lost_midway(series, on_cluster, tmp_path):
