@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 import sifield
 from sifield import analysis
@@ -70,13 +71,19 @@ def noise(records: int, rng: np.random.Generator) -> Iterator[list[str]]:
         yield [name, "0.2", *summary(model, fits)]
 
 
-def real(records: int, rng: np.random.Generator) -> Iterator[list[str]]:
-    yield ["Twin", "lags", "closed form", "simulated"]
+def boundary_layer() -> xr.DataArray | None:
+    """The surrogate dissipation of the four bursts, if they are there."""
     folder = Path(os.environ.get("SIFIELD_RECORDS", "")) / "boundary-layer"
     if not (files := sorted(folder.glob("*burst*.bin"))):
-        return
+        return None
     velocity = analysis.open_record(files, dtype="float32", rate=30e3)
-    eps = analysis.dissipation(velocity, viscosity=1.5e-5)
+    return analysis.dissipation(velocity, viscosity=1.5e-5)
+
+
+def real(records: int, rng: np.random.Generator) -> Iterator[list[str]]:
+    if (eps := boundary_layer()) is None:
+        return
+    yield ["Twin", "lags", "closed form", "simulated"]
     for correlator in ("power-law", "measured"):
         fit = analysis.fit(eps, correlator=correlator)
         first, last = fit.fit_range if correlator == "power-law" else (3, 1000)

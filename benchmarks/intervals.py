@@ -71,10 +71,13 @@ class Outcome:
         }
         return [name for name, good in met.items() if not good]
 
+    def brief(self) -> str:
+        covered = f"{100 * self.covered_if_reliable:.0f}" if self.reliable else "–"
+        return f"{100 * self.bias:+.1f} / {100 * self.reliable:.0f} / {covered}"
+
     def cell(self, lengths: int) -> str:
         if lengths == SHORT:
-            covered = f"{100 * self.covered_if_reliable:.0f}" if self.reliable else "–"
-            return f"{100 * self.bias:+.1f} / {100 * self.reliable:.0f} / {covered}"
+            return self.brief()
         return (
             f"{100 * self.bias:+.1f} / {100 * self.scatter:.1f} / {100 * self.covered:.0f} / "
             f"{self.half_width:.1f} / {100 * self.reliable:.0f}"

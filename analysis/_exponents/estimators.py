@@ -15,6 +15,8 @@ from .plan import Plan
 from .survey import Survey
 
 Range = tuple[int, int] | None
+#: One or more dimensions.
+Kept = str | int | list[Any] | tuple[Any, *tuple[Any, ...]]
 
 
 @overload
@@ -25,7 +27,7 @@ def tau(
     *,
     dim: Dim = ...,
     fit_range: Range = ...,
-    keep: None = ...,
+    keep: tuple[()] = ...,
     workers: int | None = ...,
 ) -> Estimate: ...
 @overload
@@ -36,7 +38,7 @@ def tau(
     *,
     dim: Dim = ...,
     fit_range: Range = ...,
-    keep: Keep,
+    keep: Kept,
     workers: int | None = ...,
 ) -> xr.Dataset: ...
 def tau(
@@ -46,7 +48,7 @@ def tau(
     *,
     dim: Dim = None,
     fit_range: Range = None,
-    keep: Keep | None = None,
+    keep: Keep = (),
     workers: int | None = None,
 ) -> Estimate | xr.Dataset:
     """Measure τ(a,b), the exponent in ⟨ε(0)ᵃ ε(d)ᵇ⟩ ∝ d^(−τ).
@@ -91,7 +93,7 @@ def xi(
     *orders: float,
     dim: Dim = ...,
     fit_range: Range = ...,
-    keep: None = ...,
+    keep: tuple[()] = ...,
     workers: int | None = ...,
 ) -> Estimate: ...
 @overload
@@ -100,7 +102,7 @@ def xi(
     *orders: float,
     dim: Dim = ...,
     fit_range: Range = ...,
-    keep: Keep,
+    keep: Kept,
     workers: int | None = ...,
 ) -> xr.Dataset: ...
 def xi(
@@ -108,7 +110,7 @@ def xi(
     *orders: float,
     dim: Dim = None,
     fit_range: Range = None,
-    keep: Keep | None = None,
+    keep: Keep = (),
     workers: int | None = None,
 ) -> Estimate | xr.Dataset:
     """Measure ξ(m₁, …, mⱼ), the exponent of the outermost pair in a correlator of j points.
@@ -155,7 +157,7 @@ def mu(
     dim: Dim = ...,
     fit_range: Range = ...,
     corrected: bool = ...,
-    keep: None = ...,
+    keep: tuple[()] = ...,
     workers: int | None = ...,
 ) -> Estimate: ...
 @overload
@@ -166,7 +168,7 @@ def mu(
     dim: Dim = ...,
     fit_range: Range = ...,
     corrected: bool = ...,
-    keep: Keep,
+    keep: Kept,
     workers: int | None = ...,
 ) -> xr.Dataset: ...
 @overload
@@ -177,7 +179,7 @@ def mu(
     dim: Dim = ...,
     fit_range: Range = ...,
     corrected: bool = ...,
-    keep: Keep | None = ...,
+    keep: Keep = ...,
     workers: int | None = ...,
 ) -> xr.Dataset: ...
 def mu(
@@ -187,7 +189,7 @@ def mu(
     dim: Dim = None,
     fit_range: Range = None,
     corrected: bool = True,
-    keep: Keep | None = None,
+    keep: Keep = (),
     workers: int | None = None,
 ) -> Estimate | xr.Dataset:
     """Measure μ(n), the exponent in ⟨εₗⁿ⟩ ∝ l^(−μ), where εₗ is the mean over l samples.
@@ -221,7 +223,6 @@ def mu(
     >>> round(analysis.mu(series, 2).value, 1)
     0.2
     """
-
     orders = order_list(order)
 
     def fit(sums: Survey) -> list[Estimate]:
@@ -235,13 +236,13 @@ def _measure(
     data: Any,
     fit: Callable[[Survey], list[Estimate]],
     dim: Dim,
-    keep: Keep | None,
+    keep: Keep,
     workers: int | None,
     orders: np.ndarray | None = None,
     **wanted: Any,
 ) -> Estimate | xr.Dataset:
     """The one estimate of `fit`, or a table of them over any `orders` and kept dimensions."""
-    record = as_record(data, dim, () if keep is None else keep)
+    record = as_record(data, dim, keep)
     plan = Plan(record, **wanted)
     scans = scan_kept(record, plan.measures, blocks=BLOCKS, workers=workers)
     by_order = zip(*(fit(Survey(plan, results)) for results in scans), strict=True)

@@ -20,7 +20,7 @@ from .slopes import slope_weights, within
 
 # The share of windows that must be free of gaps.
 _FEWEST_WINDOWS = 0.05
-# At this share of zeros, rounding has changed τ(1,1) by about a tenth.
+# Beyond this share of zeros, rounding changes τ(1,1) by several percent.
 _MOST_ZEROS = 0.25
 # The correction of μ is the start of a series. These shares of μ, and of the correction itself,
 # cover the terms that are left out.
@@ -86,9 +86,8 @@ class Survey:
     def _take(self, measure: Coarse, sums: Sums) -> None:
         used = np.isin(self.lags, measure.scales)
         nearest = np.maximum(np.cumsum(used) - 1, 0)
-        for order, curve in _relative_moments(
-            self.regrouped(sums), measure.orders.tolist()
-        ).items():
+        curves = _relative_moments(self.regrouped(sums), measure.orders.tolist())
+        for order, curve in curves.items():
             self._moments.setdefault(order, curve[nearest].shifted(np.where(used, 0, np.nan)))
 
     def fit_range(self, kind: str) -> tuple[int, int]:
@@ -202,7 +201,7 @@ class Survey:
         if not reason and (share := self.zeros / self._one_point.samples.sum()) > _MOST_ZEROS:
             reason = (
                 f"{share:.0%} of the samples are exactly zero: if rounding made them, every slope "
-                "is too steep. Record with a finer resolution, or take differences over more samples"
+                "is biased. Record with a finer resolution, or at a lower rate"
             )
         options.update(reason=reason, step=self.plan.step)
         estimate = fit_curve(kind, orders, self.lags, curve, (first, last), **options)

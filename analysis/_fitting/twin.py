@@ -114,7 +114,7 @@ def fit(
         raise InputError(
             f"no multiscaling twin fits: a power law over lags {first} to {last} would reach "
             f"c = 1 at {large.value:.3g} samples, so the record is not stationary. Fit a steadier "
-            'stretch, choose another fit range, or use correlator="measured" (--correlator measured)'
+            'stretch or another range, or use correlator="measured" (--correlator measured)'
         )
 
     axis = "x" if record.dim in ("x", "y", "z") else "t"

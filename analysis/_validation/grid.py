@@ -32,12 +32,20 @@ class Grid:
         return {f"d{dim}": lag * self.steps[dim] for dim, lag in lags.items()}
 
 
-def on_model_axes(data: Any) -> Record:
-    """`data` with the names "t" and "x" for the dimensions along which it is correlated."""
+def on_model_axes(data: Any, in_space: bool) -> Record:
+    """`data` with the names "t" and "x" for the dimensions along which it is correlated.
+
+    A series with no coordinate lies along t, or with `in_space` along x.
+    """
     record = as_record(data)
+    if in_space and record.labels is None and len(record.dims) == 1:
+        return as_record(data, "x")
     long = [dim for dim, size in record.sizes.items() if size > 1 and record.is_continuous(dim)]
     if not long:
         raise InputError(f"the field has no samples along t or x: its sizes are {record.sizes}")
+    bare = len(long) == 1 and "x" not in record.dims and not has_step(record, long[0])
+    if in_space and bare and record.labels is not None:
+        return as_record(record.labels.rename({long[0]: "x"}))
     if set(long) <= {"t", "x"}:
         return record
     names = {"time": "t"} if "time" in long else {}
@@ -63,6 +71,9 @@ def grid_of(record: Record, model: sifield.SIField, dx: float | None, dt: float 
             f"validation needs at least {_SHORTEST}"
         )
     given = {"x": dx, "t": dt}
+    for dim, step in given.items():
+        if step is not None and dim not in sizes:
+            raise InputError(f"the field does not extend along {dim}: leave out d{dim}")
     steps = dict(zip("xt", model._steps, strict=True))
     for dim in sizes:
         if given[dim] is not None:

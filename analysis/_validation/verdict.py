@@ -36,7 +36,7 @@ _FEW_LENGTHS, _BLUNT = 50, 0.15
 
 
 def validate(
-    field: Any,
+    data: Any,
     model: Any = None,
     *,
     dx: float | None = None,
@@ -54,14 +54,14 @@ def validate(
 
     Parameters
     ----------
-    field : DataArray, Dataset or array
+    data : DataArray, Dataset or array
         A series, a cut, a plane or an ensemble of them, in memory, on disk or in Dask, with NaN
         in any gaps. A plain array has the axes (t), (t, x) or (realisation, t, x).
     model : SIField or path, optional
         By default, the model that the field holds.
     dx, dt : float, optional
         The steps in m and s. By default those of the field's coordinates; without coordinates,
-        those that ``model.simulate`` takes by default.
+        those that ``model.simulate`` takes by default. `dx` alone makes a bare series a cut in x.
     log : bool, optional
         Whether the values are ln ε. By default, whether the field is named "log_dissipation".
     false_alarm_rate : float
@@ -93,8 +93,8 @@ def validate(
     if not 0.001 <= positive("false_alarm_rate", false_alarm_rate) <= 0.2:
         raise InputError(f"false_alarm_rate must be from 0.001 to 0.2, not {false_alarm_rate:g}")
     seed = None if rng is None else resolve_seed(rng)
-    record = on_model_axes(field)
-    model = _model_of(field, record, model)
+    record = on_model_axes(data, in_space=dx is not None and dt is None)
+    model = _model_of(data, record, model)
     refuse_velocity(record)
     if record.labels is not None and record.labels.name == "log_dissipation" and log is not False:
         record, log = as_record(record.labels.rename("dissipation")), True
@@ -133,14 +133,17 @@ def validate(
     }
     detectable = _detectable(outcome, covariance_error)
     assumed = [d for d in grid.sizes if not has_step(record, d) and {"x": dx, "t": dt}[d] is None]
+    passed = all(check.passed for check in checks.values())
+    notes = _blind_spots(about, detectable) if passed else {}
+    notes |= _assumptions({dim: grid.steps[dim] for dim in assumed}, covariance_error)
     return Validation(
-        passed=all(check.passed for check in checks.values()),
+        passed=passed,
         false_alarm_rate=false_alarm_rate,
         p_value=outcome.p_value(outcome.score),
         checks=checks,
         exponents=_exponents(Survey(plan, sums), wanted) if plan else {},
         detectable=detectable,
-        warnings=warnings_of(record, _limits(about, detectable, assumed, covariance_error)),
+        warnings=warnings_of(record, notes),
         model=model,
         record=about,
         simulations=outcome.true_scores.size,
@@ -269,9 +272,7 @@ def _detectable(outcome: Outcome, covariance_error: float) -> dict[str, float]:
     return {"tau2": least["increments"], "mean": least["mean"]}
 
 
-def _limits(
-    about: dict[str, Any], detectable: dict[str, float], assumed: list[str], covariance_error: float
-) -> dict[str, str]:
+def _blind_spots(about: dict[str, Any], detectable: dict[str, float]) -> dict[str, str]:
     found = {}
     if detectable["tau2"] > _BLUNT:
         found["low-power"] = (
@@ -279,15 +280,20 @@ def _limits(
             f"of up to {percent(detectable['tau2'])} in τ(2) could go unseen"
         )
     if about["correlation_lengths"] < _FEW_LENGTHS:
-        unit = "areas" if len(about["shape"]) == 2 else "lengths"
+        number = max(round(about["correlation_lengths"]), 1)
+        unit = ("area" if len(about["shape"]) == 2 else "length") + "s" * (number > 1)
         found["few-lengths"] = (
-            f"the field holds about {max(about['correlation_lengths'], 1):.0f} correlation {unit}, "
-            f"so its large scales are barely tested: an error of up to "
-            f"{percent(detectable['mean'])} in the mean could go unseen"
+            f"the field holds about {number} correlation {unit}, so its large scales are barely "
+            f"tested: an error of up to {percent(detectable['mean'])} in the mean could go unseen"
         )
-    if assumed:
-        steps = " and ".join(f"d{dim} = {about['steps'][dim]:.6g}" for dim in assumed)
-        found["steps-assumed"] = f"the field has no coordinates, so the model's {steps} was assumed"
+    return found
+
+
+def _assumptions(steps: dict[str, float], covariance_error: float) -> dict[str, str]:
+    found = {}
+    if steps:
+        taken = " and ".join(f"d{dim} = {step:.6g}" for dim, step in steps.items())
+        found["steps-assumed"] = f"the field has no coordinates, so {taken} came from the model"
     if covariance_error > 1e-3:
         found["stated-error"] = (
             f"the generator's stated error, {percent(covariance_error)} of the variance of ln ε, "

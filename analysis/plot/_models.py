@@ -91,6 +91,7 @@ def validation(
         return ax
 
     ax.plot([], [], color=THEORY, linewidth=1, label="closed form")
+    ax.fill_between([], [], color=THEORY, alpha=0.18, linewidth=0, label="95% of true fields")
     if check in _POWER_LAWS:
         _log_values(ax)
     ax.set_ylabel(_VALUES[check])
@@ -152,7 +153,9 @@ def _draw_correlator(ax: Axes, result: Fit, misfit: bool) -> None:
         return
     limit = 100 * result.tolerance
     misses = 100 * (model / record - 1)
-    ax.errorbar(lags, misses, 100 * errors / record, fmt="o", color=COLOURS[1], ms=3, lw=0.8)
+    noise = 100 * errors / record
+    ax.fill_between(lags, -noise, noise, color=COLOURS[0], alpha=0.18, lw=0, label="standard error")
+    ax.plot(lags, misses, "o", color=COLOURS[1], markersize=3)
     ax.axhline(0, color=THEORY, linewidth=1)
     if result.valid_range is not None:
         label = "holds within {:g}% from {} to {}".format(limit, *result.valid_range)
@@ -180,9 +183,8 @@ def _draw_shapes(ax: Axes, result: Fit) -> None:
 def _plain_ticks(axis: Axis, span: float) -> None:
     """Ordinary numbers on a logarithmic axis, however little it spans."""
     subs = (1, 2, 5) if span < 100 else (1,)
-    axis.set_major_locator(
-        MaxNLocator(6, steps=[1, 2, 5, 10]) if span < 6 else LogLocator(subs=subs)
-    )
+    even = MaxNLocator(6, steps=[1, 2, 5, 10])
+    axis.set_major_locator(even if span < 6 else LogLocator(subs=subs))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(NullFormatter())
 
