@@ -18,6 +18,8 @@ from ._report import Report as Report
 from ._report import analyse as analyse
 from ._validation import Validation as Validation
 from ._validation import validate as validate
+from ._velocity import Notice as Notice
+from ._velocity import Quantity as Quantity
 from ._velocity import diagnose as diagnose
 from ._velocity import dissipation as dissipation
 from ._velocity import flow_scales as flow_scales

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ import numpy as np
 from sifield._compute import require_memory
 from sifield._errors import InputError
 
+from .choose import counts
 from .contents import Channel, Note, StatedRate
 from .options import Options, flag
 from .sources import Array, Gapped, Held, Reversed, Source
-from .stamps import Grid, UnevenError, find_grid, roundest
+from .stamps import BACKWARDS, Grid, UnevenError, find_grid, from_clock_digits, roundest
 from .units import metres_in, seconds_in
 
 # Gaps may make a record at most this many times as long.
@@ -77,11 +78,13 @@ def _ends(source: Source) -> tuple[float, float]:
 
 def _guess_seconds(stamps: Channel, step: float, rates: list[float]) -> tuple[float, str]:
     """The seconds in the unit of stamps that state none, and what to call that unit."""
-    units = {1.0: "s", 1e-3: "ms", 1e-6: "µs", 1e-9: "ns", 86400.0: "days"}
+    units = {1.0: "seconds", 1e-3: "ms", 1e-6: "µs", 1e-9: "ns", 86400.0: "days"}
     for rate in rates:
         for seconds, name in units.items():
             if abs(step * seconds * rate - 1) < 0.02:
                 return seconds, name
+    if stamps.name.lower() in ("doy", "day", "days"):
+        return 86400.0, "days"
     first = _ends(stamps.data)[0]
     for seconds in (1e-3, 1e-6, 1e-9):
         if 6e8 < first * seconds < 4e9:
@@ -91,7 +94,7 @@ def _guess_seconds(stamps: Channel, step: float, rates: list[float]) -> tuple[fl
         in_days, in_seconds = (roundest(step * unit, 1e-3) for unit in (86400, 1))
         if in_days and (not in_seconds or "date" in stamps.name.lower()):
             return 86400.0, "days"
-    return 1.0, "s"
+    return 1.0, "seconds"
 
 
 def _start_time(stamps: Channel, seconds: float) -> str:
@@ -108,15 +111,28 @@ def _start_time(stamps: Channel, seconds: float) -> str:
         return ""
 
 
+def _starts_again(source: Source, error: UnevenError) -> bool:
+    """Whether the stamps fall back to about their start, so that sorting would mix two bursts."""
+    if error.cause != BACKWARDS or error.index is None or error.index < 16:
+        return False
+    before, after = source.read((slice(error.index - 1, error.index + 1),)).astype(float)
+    return bool(before - after > 0.9 * (before - _ends(source)[0]) > 0)
+
+
 def _uneven(stamps: Channel, error: UnevenError, in_time: bool, reverse: bool) -> InputError:
     where = ""
     if error.index is not None:
         where = f" at sample {stamps.data.size - error.index if reverse else error.index + 1:,}"
     given = flag("rate") if in_time else flag("spacing")
+    if not reverse and _starts_again(stamps.data, error):
+        return InputError(
+            f"the sampling is uneven: in {stamps.name}, the stamps go backwards{where}, and start "
+            "again. Save each burst as a file of its own: several files form an ensemble"
+        )
     return InputError(
         f"the sampling is uneven: in {stamps.name}, {error.cause}{where}. Interpolate to an even "
         f"grid with {flag('resample')}, or, if only the stamps are at fault, ignore them with "
-        f"{flag('time', 'none')} and give {given}"
+        f"{flag('time_column', 'none')} and give {given}"
     )
 
 
@@ -131,12 +147,12 @@ def _gap_notes(grid: Grid, stamps: Channel) -> list[Note]:
         )
     if lost:
         text = (
-            f"{stamps.name} skips {lost:,} sample(s) in {len(grid.before):,} place(s), first after "
-            f"sample {grid.before[0]:,}; they became gaps"
+            f"{stamps.title} skips {lost:,} sample(s) in {len(grid.before):,} place(s), first "
+            f"after sample {grid.before[0]:,}; they became gaps"
         )
         notes.append(Note("dropped-samples", text))
     if grid.jitter > 0.01:
-        text = f"{stamps.name} strays by up to {grid.jitter:.0%} of a step; it was taken as even"
+        text = f"{stamps.title} strays by up to {grid.jitter:.0%} of a step; it was taken as even"
         notes.append(Note("time-jitter", text))
     return notes
 
@@ -145,17 +161,20 @@ def _from_stamps(
     stamps: Channel, in_time: bool, rates: list[float], options: Options
 ) -> tuple[Axis, float]:
     """The axis that stamps or positions give, and the relative error of its step."""
+    if in_time and not stamps.units and isinstance(stamps.data, Held):
+        clock = from_clock_digits(stamps.data.load().astype(float))
+        stamps = stamps if clock is None else replace(stamps, data=Held(clock), units="s")
     first, last = _ends(stamps.data)
-    axis = Axis(None, f"the column {stamps.name}" if stamps.named else stamps.name)
+    axis = Axis(None, stamps.title)
     source, grid = stamps.data, None
     if last < first and (np.diff(source.head(64).astype(float)) <= 0).all():
         axis.reverse, source = True, Reversed(source, 0)
-        axis.notes.append(Note("reversed", f"{stamps.name} falls; the order was reversed", "info"))
+        axis.notes.append(Note("reversed", f"{stamps.title} falls; the order was reversed", "info"))
     try:
         grid = find_grid(source)
         step = grid.step
     except UnevenError as error:
-        if not options.resample:
+        if not options.resample or _starts_again(source, error):
             raise _uneven(stamps, error, in_time, axis.reverse) from None
         steps = np.diff(np.unique(source.load()).astype(float))
         steps = steps[np.isfinite(steps)]
@@ -168,12 +187,13 @@ def _from_stamps(
         unit = seconds_in(options.time_units)
     if unit is None and in_time:
         unit, name = _guess_seconds(stamps, step, rates)
-        text = f"{stamps.name} is taken to be time in {name}; see {flag('time_units')}"
-        level = "warning" if step * unit >= 0.5 and not rates else "info"
+        text = f"{stamps.title} is taken to count {name}; see {flag('time_units')}"
+        doubtful = step * unit >= 0.5 or len(stamps.units) > 1
+        level = "warning" if doubtful and not rates else "info"
         axis.notes.append(Note("time-units-assumed", text, level))
     elif unit is None:
         unit = 1.0
-        axis.notes.append(Note("units-assumed", f"{stamps.name} is taken to be in m", "info"))
+        axis.notes.append(Note("spacing-assumed", f"{stamps.title} is taken to be in m", "info"))
     axis.start_time = _start_time(stamps, unit) if in_time else ""
     step *= unit
 
@@ -219,7 +239,7 @@ def _counted(counter: Channel) -> Axis:
     except UnevenError as error:
         where = f" at sample {error.index + 1:,}" if error.index else ""
         text = (
-            f"{counter.name} does not count evenly ({error.cause}{where}); the rows were joined, "
+            f"{counter.title} does not count evenly ({error.cause}{where}); the rows were joined, "
             "which is wrong if they are separate bursts"
         )
         axis.notes.append(Note("counter-broken", text))
@@ -255,7 +275,7 @@ def time_axis(
     """The time axis. The rate that is given comes first, then the stamps, then the header."""
     rates = [rate for rate in (options.rate, *(item.hertz for item in stated)) if rate]
     claims: list[StatedRate] = []
-    if stamps is not None and options.rate and not stamps.units and _counts(stamps):
+    if stamps is not None and options.rate and not stamps.units and counts(stamps):
         stamps, counter = None, stamps
     if stamps is not None:
         axis, error = _from_stamps(stamps, True, rates, options)
@@ -291,17 +311,12 @@ def time_axis(
     return axis
 
 
-def _counts(stamps: Channel) -> bool:
-    values = stamps.data.head(64).astype(float)
-    return bool(np.nanmedian(np.diff(values)) == 1 and not np.nansum(values % 1))
-
-
 def space_axis(
     dim: str, positions: Channel | None, attrs: dict[str, Any], options: Options
 ) -> Axis:
     """An axis in space. The spacing that is given comes first, then the coordinate."""
     axis, error = Axis(None, ""), 0.0
-    indices = positions is not None and not metres_in(positions.units) and _counts(positions)
+    indices = positions is not None and not metres_in(positions.units) and counts(positions)
     if positions is not None and not indices:
         axis, error = _from_stamps(positions, False, [], options)
     else:
@@ -316,12 +331,12 @@ def space_axis(
                 f"the spacings conflict: {axis.origin} gives {axis.step:.6g} m, but the spacing "
                 f"given, {options.spacing:.6g} m, was used"
             )
-            axis.notes.append(Note("rate-conflict", text))
+            axis.notes.append(Note("spacing-conflict", text))
         axis.step, axis.origin = options.spacing, "the spacing given"
     if axis.step is None:
         text = (
             "the file gives no grid spacing, so lengths are in grid steps: exponents hold, but "
             f"the dissipation and scales need {flag('spacing')}"
         )
-        axis.notes.append(Note("spacing-assumed", text))
+        axis.notes.append(Note("spacing-assumed", text, "info"))
     return axis

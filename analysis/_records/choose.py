@@ -19,12 +19,15 @@ _TIME = re.compile(
 )
 _COUNTER = re.compile(
     r"(sample|record|scan|row|frame|ensemble|seq|sequence|point)s?( ?(no|nr|num|number|index|id))?|"
-    r"(.* )?(counter|index|idx)|n|no|nr|i|id|unnamed.*|"
+    r"time ?step|(.* )?(counter|index|idx)|n|no|nr|i|id|unnamed.*|"
 )
 _SPEED_WORDS = {"u", "v", "vel", "velo", "veloc", "velocity", "speed", "wind", "geschwindigkeit"}
 _SPEED_WORDS |= {"vitesse", "velocidad", "velocita", "velocità", "velocidade", "streamwise"}
 _DISSIPATION_WORDS = {"dissipation", "eps", "epsilon", "ε", "diss", "edr"}
 _VOLT_WORDS = {"volt", "volts", "voltage", "voltages", "spannung"}
+# These make a velocity that of the tunnel, or a statistic, rather than the probe's record.
+_REFERENCE_WORDS = {"inf", "infty", "ref", "reference", "pitot", "free", "freestream", "tunnel"}
+_REFERENCE_WORDS |= {"mean", "avg", "rms", "std", "bulk", "tau", "set", "sound", "fan"}
 _AXIS_WORDS = {"x": 0, "y": 1, "z": 2, "east": 0, "north": 1, "up": 2}
 
 
@@ -48,7 +51,7 @@ def unit_of(channel: Channel) -> Unit:
     named = set(_base_words(channel)) | set(words(str(channel.attrs.get("standard_name", ""))))
     if named & _VOLT_WORDS:
         return Unit("voltage", "V")
-    if named & {"log", "ln", "log10"}:
+    if named & {"log", "ln", "log10", "dir", "direction"}:
         return Unit("unknown", "")
     if named & _DISSIPATION_WORDS:
         return Unit("dissipation", DISSIPATION)
@@ -64,6 +67,9 @@ def _component(channel: Channel) -> tuple[int, str] | None:
     if not channel.named or (unit and unit.quantity != "velocity" and unit.name != "1"):
         return None
     group, _, base = channel.name.rpartition("/")
+    # ParaView numbers the components.
+    if match := re.fullmatch(r"(u|velocity):([012])", base, re.IGNORECASE):
+        return int(match[2]), match[1]
     # LI-COR numbers its inputs: "Aux 1 - U", "Aux 2 - V".
     parts = words(re.sub(r"^Aux \d+ - ", "", base))
     patterns = [r"(?:u|v|vel|velocity)([xyz])(\d*)", r"([uvw])(\d*|vel|wind)"]
@@ -109,22 +115,26 @@ def _rises(channel: Channel, share: float = 0.95) -> bool:
     return len(steps) > 0 and max(np.mean(steps > 0), np.mean(steps < 0)) >= share
 
 
+def counts(channel: Channel) -> bool:
+    """Whether the values are whole numbers that go up in ones."""
+    values = channel.data.head(4096).astype(float)
+    return bool(np.nanmedian(np.diff(values)) == 1 and not np.nansum(values % 1))
+
+
 def is_counter(channel: Channel) -> bool:
     if channel.dated or not _rises(channel) or channel.units.lower() not in ("", "rn", "1", "-"):
         return False
-    values = channel.data.head(4096).astype(float)
-    name = " ".join(_base_words(channel))
-    counting = np.nanmedian(np.diff(values)) == 1 and not np.nansum(values % 1)
+    name, counting = " ".join(_base_words(channel)), counts(channel)
     if not counting or _COUNTER.fullmatch(name):
-        return bool(counting)
-    return len(values) >= 16 and not (_TIME.fullmatch(name) or position_axis(channel))
+        return counting
+    return channel.data.size >= 16 and not (_TIME.fullmatch(name) or position_axis(channel))
 
 
 def is_time(channel: Channel) -> bool:
     name = " ".join(_base_words(channel))
     if channel.dated or seconds_in(channel.units):
         return True
-    if len(channel.data.shape) != 1 or not _TIME.fullmatch(name):
+    if len(channel.data.shape) != 1 or not _TIME.fullmatch(name) or _COUNTER.fullmatch(name):
         return False
     # T is also a temperature, and Ts a sonic one.
     return _rises(channel, 0.9) if re.match(r"(t|ts|tt)\b", name) else not channel.fault
@@ -135,7 +145,7 @@ def position_axis(channel: Channel) -> str | None:
     parts = [part for part in _base_words(channel) if not metres_in(part)]
     if channel.fault or (channel.units not in ("", "1") and not metres_in(channel.units)):
         return None
-    if parts in (["position"], ["distance"], ["pos"]):
+    if parts in (["position"], ["distance"], ["pos"], ["arc", "length"]):
         return "x"
     parts = [part for part in parts if part not in ("position", "pos", "coordinate", "coord")]
     return parts[0] if len(parts) == 1 and parts[0] in SPACE else None
@@ -148,10 +158,10 @@ def find_coordinate(
 
     It is "t", "x", "y" or "z", or "unnamed" for a rising first column, or "counter".
     """
-    if options.time is False:
+    if options.time_column is False:
         return None, ""
-    if options.time is not None:
-        channel = find(channels, options.time)
+    if options.time_column is not None:
+        channel = find(channels, options.time_column)
         if channel.fault or channel.data.shape != (size,):
             raise InputError(
                 channel.fault or f"{channel.name} does not have a stamp for each of {size} samples"
@@ -170,9 +180,12 @@ def find_coordinate(
     for item in times:
         # Stamps that are out of order or unreadable must not pass unnoticed.
         if item.dated and item.fault:
-            raise InputError(f"{item.fault}, or ignore the stamps with {flag('time', 'none')}")
+            raise InputError(
+                f"{item.fault}, or ignore the stamps with {flag('time_column', 'none')}"
+            )
         if not item.fault and item not in chosen and _ticks(item) > 1:
             return item, "t"
+    peers = [item for item in peers if item.data.dtype.kind in "fiu"]
     for item in peers[:2]:
         # A name in a language that we do not know says as little as none.
         nameless = not item.named or (item not in chosen and _paces(item))
@@ -273,9 +286,9 @@ def candidates(channels: Sequence[Channel], options: Options) -> list[Channel]:
         return numeric
     sizes = {item.data.shape[0] for item in numeric if len(item.data.shape) == 1}
     clocks = [
-        find_coordinate(channels, size, options if options.time else Options())[0]
+        find_coordinate(channels, size, options if options.time_column else Options())[0]
         for size in sizes
-        if not options.time or find(channels, options.time).data.shape == (size,)
+        if not options.time_column or find(channels, options.time_column).data.shape == (size,)
     ]
     return [
         item
@@ -291,18 +304,26 @@ def _gridded(channel: Channel) -> bool:
     return len(channel.data.shape) > 1 or _ticks(channel) <= min(channel.data.size, 4096) / 2
 
 
+def _is_reference(channel: Channel) -> bool:
+    return bool(_REFERENCE_WORDS & set(_base_words(channel)))
+
+
 def _obvious(found: list[Channel], options: Options) -> list[Channel]:
     """Narrow the candidates down as far as is safe."""
     longest = max(item.data.size for item in found)
+    possible = [item for item in found if unit_of(item).quantity != "other" and not item.fault]
     quantities = ["voltage"] if options.calibration else ["velocity", "dissipation"]
     for keep in (
         lambda item: item.data.size > longest / 100,
         lambda item: unit_of(item).quantity in quantities,
         lambda item: unit_of(item).quantity != "other",
+        lambda item: not _is_reference(item),
         lambda item: bool(item.fault) or len(np.unique(item.data.sample(4, 256))) > 1,
     ):
         if len(found) > 1:
             found = [item for item in found if keep(item)] or found
+    if all(map(_is_reference, found)):
+        return possible or found
     streamwise = [item for item in found if (_component(item) or [1])[0] == 0]
     if any(unit_of(item).quantity == "dissipation" for item in found):
         return found
@@ -321,8 +342,8 @@ def choose(channels: list[Channel], options: Options, notes: list[Note]) -> list
         chosen = _obvious(found, options)
         if len(chosen) > 1:
             raise InputError(
-                f"the column to read is not obvious: choose with {flag('column')} among "
-                f"{listing(channels, chosen)}"
+                f"the column to read is not obvious among {listing(channels, chosen)}: choose by "
+                f"name or number with {flag('column')}"
             )
         if options.components:
             chosen = fellows(chosen[0], channels) or chosen

@@ -1,6 +1,7 @@
 """What a reader is given, and what it finds in a file."""
 
 import io
+import json
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import Any, BinaryIO
@@ -46,6 +47,14 @@ class Note:
     level: str = "warning"
 
 
+def stored_notes(attrs: dict[Any, Any]) -> list[Note]:
+    """The notes that `open_record` left among these attributes."""
+    try:
+        return [Note(**note) for note in json.loads(attrs["notes"])]
+    except (KeyError, TypeError, ValueError):  # No notes, or another program's.
+        return []
+
+
 @dataclass(frozen=True)
 class StatedRate:
     """A rate in Hz that a header gives, with the relative error that its rounding allows."""
@@ -76,6 +85,11 @@ class Channel:
     start_time: str = ""
     #: A fill value, scale and offset that the reader has not applied.
     packing: tuple[Any, Any, Any] = (None, 1, 0)
+
+    @property
+    def title(self) -> str:
+        """What to call it at the start of a sentence, where a bare name would take a capital."""
+        return f"the column {self.name}" if self.named else self.name
 
 
 @dataclass

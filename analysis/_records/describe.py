@@ -11,6 +11,7 @@ from sifield._errors import InputError
 from sifield._files import PathLike
 from sifield._progress import track
 
+from .._results import document
 from .choose import unit_of
 from .contents import Channel
 from .formats import about, read_file
@@ -79,13 +80,13 @@ def describe_record(paths: PathLike | Iterable[PathLike], **options: Any) -> dic
         summary = _summary(records) if problem is None else None
     except InputError as error:
         problem = str(error)
-    return {
-        "version": DESCRIPTION_FORMAT,
+    body = {
         "files": files,
         "record": summary,
         "problem": problem,
         "notes": [dataclasses.asdict(note) for note in notes_of(records)] if records else [],
     }
+    return document("description", DESCRIPTION_FORMAT, body)
 
 
 def _column(number: int, channel: Channel, record: Record | None) -> dict[str, Any]:
@@ -102,7 +103,7 @@ def _column(number: int, channel: Channel, record: Record | None) -> dict[str, A
         "units": channel.units or None,
         "quantity": unit_of(channel).quantity,
         "shape": list(channel.data.shape),
-        "first_values": [value if math.isfinite(value) else None for value in first],
+        "first_values": first,
         "use": use,
         "fault": channel.fault or None,
     }

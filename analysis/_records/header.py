@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .contents import StatedRate
-from .units import is_unit, seconds_in
+from .units import is_unit, metres_in, seconds_in
 
 _GAP = r"[\s_.-]*"
 _SAMPLING = rf"(?:sampl(?:e|es|ing)?|samp|scan|acq(?:uisition)?|data|output|logging){_GAP}"
-# "Frequency" and "rate" count only at the start of an entry: a fan and a flow have them too.
+# "Rate" counts only at the start of an entry, since a flow has one too.
 _ALONE = r"(?:^|(?<=[;,|#%\t]))[\s\"]*"
 _RATE = (
     rf"{_SAMPLING}(?:rate|freq(?:uency)?)|f{_GAP}(?:s|samp(?:le|ling)?|acq)|srate|"
@@ -30,12 +30,22 @@ _ENTRY = re.compile(
     r"(?:[\s_]*(?:[\[(/]\s*|in\s+)?(?P<before>[a-zμ]+(?:/s(?:ec)?)?|1/s)\s*[\])]?)??"
     r"[\s\"']*(?:[:=,;|][\s\"']*)*(?<![^\W_])"
     r"(?P<number>(?:\d{1,3}(?:[ ']\d{3})+(?![\d.,])|\d+(?:[.,]\d+)*|\.\d+)(?:e[+-]?\d+)?)"
-    r"[\s\",;]*[\[(]?(?P<after>[a-zμ]+(?:\d?/[a-z]+)?)?",
+    r"(?P<formula>\s*[/^*x×]\s*\d)?"
+    r"(?P<gap>[\s\",;]*)[\[(]?(?P<after>[a-zμ]+(?:\d?/[a-z]+)?)?",
+    re.IGNORECASE,
+)
+_LISTED_UNIT = re.compile(
+    r"(?<!\w)(?:units?|einheit)[\s\"]*[:=\t,;][\s\"\[(]*([^,;\t\"\])]+)", re.IGNORECASE
+)
+# A number behind the unit makes it that of a setting, as in "Sampling time in s: 60".
+_UNIT_IN_PROSE = re.compile(
+    r"(?<!\w)(times?|t|velocit(?:y|ies)|speeds?|u|data|values)(?:\s+(?:is|are|given|stamps?))*"
+    r"\s+in\s+[\[(]?([^\W\d]+(?:/[^\W\d]+)?)(?![\w/^]|[\])\s\":=,;]*\d)",
     re.IGNORECASE,
 )
 # HDF5 keeps the first two for itself. xarray takes an array with the others for a Dataset.
 _RESERVED = ("CLASS", "NAME", "keys", "variables", "data_vars")
-_HERTZ = re.compile(r"([km]?)(?:hz|hertz|sps|sa?/s|samples/s(?:ec)?)|1/s", re.IGNORECASE)
+_HERTZ = re.compile(r"([km]?)(?:hz|hertz|sps|sa?/s|samples/s(?:ec)?|(?<=k))|1/s", re.IGNORECASE)
 
 
 def _hertz_in(unit: str) -> float | None:
@@ -61,31 +71,44 @@ def _rounding(text: str) -> float:
     return 0.5 / int(digits) if "." in mantissa else 0.0
 
 
+def _is_of_another_kind(match: re.Match[str]) -> bool:
+    """Whether the word behind the number shows that it is neither a rate nor a step."""
+    after = match["after"] or ""
+    if seconds_in(after) or _hertz_in(after) or "/" in after:
+        return True
+    adjoining = not match["gap"].strip(" ")
+    return adjoining and (after.lower() in ("baud", "bps", "kbps") or after in ("V", "mV", "Pa"))
+
+
+def _stated_rate(match: re.Match[str], decimal: str) -> StatedRate | None:
+    scale = _hertz_in if match["rate"] else seconds_in
+    unit = scale(match["before"] or match["after"] or "")
+    if match["formula"] or (not unit and (match["before"] or _is_of_another_kind(match))):
+        return None
+    text = _number(match["number"], decimal)
+    try:
+        value = float(text) * (unit or 1)
+    except ValueError:
+        return None
+    # A "sampling period" of seconds is the length of the whole record.
+    if not 0 < value < (1 if "period" in match[0].lower() and not match["rate"] else math.inf):
+        return None
+    end = match.end("after" if unit and not match["before"] else "number")
+    where = " ".join(match.string[match.start() : end].strip('" ').split())
+    hertz = float(f"{value if match['rate'] else 1 / value:.15g}")
+    # A step such as 0.001 is meant exactly; 0.000977 is 1/1024, rounded.
+    exact = float(f"{hertz:.4g}") == hertz
+    return StatedRate(hertz, where, 0.0 if exact else _rounding(text))
+
+
 def rates_in_lines(lines: Iterable[str], decimal: str = ".") -> list[StatedRate]:
     """Every rate or time step in lines of free text."""
-    found = []
-    for line in lines:
-        for match in _ENTRY.finditer(unicodedata.normalize("NFKC", line[:2000]).strip()):
-            scale = _hertz_in if match["rate"] else seconds_in
-            if match["before"] and not scale(match["before"]):
-                continue
-            unit = scale(match["before"] or match["after"] or "")
-            other = seconds_in if match["rate"] else _hertz_in
-            if not unit and match["after"] and (other(match["after"]) or "/" in match["after"]):
-                continue
-            text = _number(match["number"], decimal)
-            try:
-                value = float(text) * (unit or 1)
-            except ValueError:
-                continue
-            if 0 < value < math.inf:
-                end = match.end("after" if unit and not match["before"] else "number")
-                where = " ".join(match.string[match.start() : end].strip('" ').split())
-                hertz = float(f"{value if match['rate'] else 1 / value:.15g}")
-                # A step such as 0.001 is meant exactly; 0.000977 is 1/1024, rounded.
-                exact = float(f"{hertz:.4g}") == hertz
-                found.append(StatedRate(hertz, where, 0.0 if exact else _rounding(text)))
-    return found
+    return [
+        rate
+        for line in lines
+        for match in _ENTRY.finditer(unicodedata.normalize("NFKC", line[:2000]).strip())
+        if (rate := _stated_rate(match, decimal))
+    ]
 
 
 def rates_in_attrs(attrs: Mapping[str, Any]) -> list[StatedRate]:
@@ -97,23 +120,27 @@ def rates_in_attrs(attrs: Mapping[str, Any]) -> list[StatedRate]:
         if re.fullmatch(r"delta_?x", name, re.IGNORECASE) or np.size(value) != 1:
             continue
         item = np.ravel(value)[0]
+        beside = (f"{key}_units", f"{key}_unit", "wf_xunit_string" * (key == "wf_increment"))
+        unit = next((attrs[other] for other in beside if other in attrs), "")
         if isinstance(item, str) and len(item) < 40:
             lines.append(f"{name} = {item}")
         elif isinstance(item, np.integer | np.floating):
-            lines.append(f"{name} = {item!s}")
+            lines.append(f"{name} = {item!s} {unit}")
     return rates_in_lines(lines)
 
 
-def units_in_lines(lines: Iterable[str]) -> str:
-    """The one unit that lines such as "Units: cm/s" give, or nothing."""
-    pattern = r"(?<!\w)(?:velocity\s+)?(?:units?|einheit)[\s\"]*[:=\t,;][\s\"\[(]*([^,;\t\"\])]+)"
-    found = {
-        unit.strip()
-        for line in lines
-        for unit in re.findall(pattern, line, re.IGNORECASE)
-        if is_unit(unit) and not seconds_in(unit)
-    }
-    return found.pop() if len(found) == 1 else ""
+def units_in_lines(lines: Iterable[str]) -> dict[str, str]:
+    """The "units" and "time_units" that lines such as "Units: cm/s" or "time in ms" give."""
+    found: dict[str, set[str]] = {"units": set(), "time_units": set()}
+    for line in lines:
+        for unit in _LISTED_UNIT.findall(line[:2000]):
+            if is_unit(unit) and not metres_in(unit):
+                found["time_units" if seconds_in(unit) else "units"].add(unit.strip())
+        for subject, unit in _UNIT_IN_PROSE.findall(line[:2000]):
+            timing = subject.lower().startswith("t")
+            if seconds_in(unit) if timing else "/" in unit and is_unit(unit):
+                found["time_units" if timing else "units"].add(unit)
+    return {key: units.pop() for key, units in found.items() if len(units) == 1}
 
 
 def units_in_attrs(attrs: Mapping[str, Any]) -> str:

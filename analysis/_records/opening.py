@@ -24,7 +24,7 @@ from .paths import expand
 from .record import Record, assemble
 
 # Notes that contradict what the caller said are also raised as warnings.
-_CONFLICTS = ("rate-conflict", "units-conflict")
+_CONFLICTS = ("rate-conflict", "spacing-conflict", "units-conflict")
 
 
 def open_record(
@@ -36,7 +36,7 @@ def open_record(
     spacing: float | None = None,
     units: str | None = None,
     calibration: Calibration | None = None,
-    time: str | int | bool | None = None,
+    time_column: str | int | bool | None = None,
     time_units: str | None = None,
     resample: bool = False,
     dims: str | Sequence[str] | None = None,
@@ -74,7 +74,7 @@ def open_record(
         The units of the values in the file, such as "cm/s", "V" or "m2/s3".
     calibration : Calibration, optional
         Turns volts into m/s.
-    time : str, int or False, optional
+    time_column : str, int or False, optional
         The column of time stamps. False ignores the file's stamps and coordinates.
     time_units : str, optional
         The units of the stamps, such as "ms".

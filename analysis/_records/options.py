@@ -18,14 +18,12 @@ if TYPE_CHECKING:
 SPACE = ("z", "y", "x")
 ENSEMBLE = ("record", "realisation")
 _DIMS = (*ENSEMBLE, "component", "t", *SPACE)
-_FLAGS = {"time": "--time-column", "calibration": "--kings-law, --polynomial or --calibration"}
 _TYPE_NAMES = {"float": "float32", "real": "float32", "int": "int32"}
 
 
 def flag(name: str, value: str = "") -> str:
     """An option as it is typed on the command line and in Python."""
-    typed = _FLAGS.get(name, "--" + name.replace("_", "-"))
-    return f"{typed} {value}".rstrip() + f" ({name}= in Python)"
+    return f"--{name.replace('_', '-')} {value}".rstrip() + f" ({name}= in Python)"
 
 
 def _several(value: Any) -> tuple[Any, ...]:
@@ -67,7 +65,7 @@ class Options:
     spacing: float | None = None
     units: str | None = None
     calibration: "Calibration | None" = None
-    time: Any = None
+    time_column: Any = None
     time_units: str | None = None
     resample: bool = False
     dims: Any = None
@@ -96,8 +94,8 @@ class Options:
         self.offset = count("offset", self.offset, least=0)
         if self.dtype is not None:
             self.dtype = _raw_type(self.dtype)
-        if isinstance(self.time, str) and self.time.lower() == "none":
-            self.time = False
+        if isinstance(self.time_column, str) and self.time_column.lower() == "none":
+            self.time_column = False
         if self.time_units is not None and seconds_in(self.time_units) is None:
             raise InputError(f"time_units must be s, ms, us, ns, min, h or d: {self.time_units!r}")
         if self.decimal not in (None, ".", ","):

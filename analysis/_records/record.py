@@ -16,11 +16,12 @@ from .choose import (
     component_labels,
     fellows,
     find_coordinate,
+    is_time,
     listing,
     position_axis,
     unit_of,
 )
-from .contents import Channel, Contents, Note
+from .contents import Channel, Contents, Note, stored_notes
 from .header import units_in_attrs
 from .options import SPACE, Options, flag
 from .sources import Held, Source, Stacked, Unfolded, View
@@ -30,7 +31,7 @@ from .values import convert
 # These describe the numbers as stored, or the reading of them, and do not carry over.
 _STALE = {"units", "unit", "unit_string", "rate", "spacing", "quantity", "notes", "coordinates"}
 _STALE |= {"scale_factor", "add_offset", "missing_value", "valid_min", "valid_max", "valid_range"}
-_STALE |= {"actual_range", "grid_mapping", "bounds", "ancillary_variables"}
+_STALE |= {"actual_range", "grid_mapping", "bounds", "ancillary_variables", "time_units"}
 
 
 @dataclass
@@ -58,7 +59,7 @@ def _as_plane(
         for item in channels
         if item.data.shape == (size,) and item not in chosen and (axis := position_axis(item))
     }
-    if len(found) < 2 or options.time is not None:
+    if len(found) < 2 or options.time_column is not None:
         return None
     grids = {
         axis: np.unique(found[axis].data.load(), return_inverse=True)
@@ -91,7 +92,7 @@ def _series_dim(
     first = chosen[0]
     own = first.dims[0] if first.dims else ""
     coordinate, kind = first.coords.get(own), role(own, first.coords.get(own))
-    if coordinate is None or options.time is not None or kind not in ("t", *SPACE):
+    if coordinate is None or options.time_column is not None or kind not in ("t", *SPACE):
         coordinate, found = find_coordinate(channels, first.data.size, options, chosen)
         kind = found if found in ("t", *SPACE) or kind not in ("t", *SPACE) else kind
         if found == "counter":
@@ -104,7 +105,7 @@ def _series_dim(
         raise InputError(
             f"{first.name} holds the time or position, not the record: columns are numbered from "
             f"1, and the file has {listing(channels)}. To read it all the same, add "
-            f"{flag('time', 'none')}"
+            f"{flag('time_column', 'none')}"
         )
     return _series_dim_for(kind, options), coordinate, None
 
@@ -123,7 +124,7 @@ def _coordinate(
     channel: Channel, axis: int, dim: str, channels: list[Channel], options: Options
 ) -> Channel | None:
     """The coordinate along one axis of a field."""
-    if options.time is False:
+    if options.time_column is False:
         return None
     if channel.dims and channel.dims[axis] in channel.coords:
         return channel.coords[channel.dims[axis]]
@@ -152,12 +153,10 @@ def _unfolded(
     return sources, Axis(axis.step / width, origin, notes=notes)
 
 
-def _earlier_notes(attrs: dict[str, Any]) -> list[Note]:
-    """The notes of a record that we read before and that was then saved."""
-    try:
-        return [Note(**note) for note in json.loads(attrs["notes"])]
-    except (KeyError, TypeError, ValueError):
-        return []
+def _refuse_spoilt_clock(channels: list[Channel]) -> None:
+    for item in channels:
+        if item.fault and item.data.size and is_time(item):
+            raise InputError(f"{item.fault}. Without it the rate is unknown: see {flag('rate')}")
 
 
 def assemble(path: Path, contents: Contents, options: Options) -> Record:
@@ -167,7 +166,8 @@ def assemble(path: Path, contents: Contents, options: Options) -> Record:
     chosen = (len(columns[0].data.shape) == 1 and _as_plane(columns, channels, options)) or columns
     first = chosen[0]
     attrs = contents.attrs | first.attrs
-    notes += _earlier_notes(attrs)
+    # A record that we read before may have been saved since.
+    notes += stored_notes(attrs)
     if not first.units and is_unit(shared := units_in_attrs(attrs)) and not seconds_in(shared):
         # Units stated for the whole file do not override those that a name implies.
         unit = parse_unit(shared)
@@ -195,6 +195,10 @@ def assemble(path: Path, contents: Contents, options: Options) -> Record:
             stamps = coordinate if series else _coordinate(first, place, dim, channels, options)
             if dim == "t":
                 stated = first.rates or contents.rates
+                if stamps is None and not stated and not options.rate:
+                    _refuse_spoilt_clock(channels)
+                elif stamps is not None and not stamps.units:
+                    stamps.units = str(attrs.get("time_units", ""))
                 axes[dim] = time_axis(stamps, counter, stated, path.name, options)
             else:
                 axes[dim] = space_axis(dim, stamps, attrs, options)

@@ -16,6 +16,7 @@ from .sources import Array, Source
 
 #: How far a stamp may stray from the grid, in steps, beyond what its rounding explains.
 JITTER = 0.1
+BACKWARDS = "they go backwards"
 # Where stamps have just the resolution of the step, a double step is a dropped sample or is due
 # to rounding. It is taken as dropped unless more than this share of the steps are double.
 _RARE = 0.02
@@ -116,7 +117,7 @@ def _block_grid(values: Array) -> Grid:
     if not math.isfinite(low + high):
         return _block_grid(_filled(stamps))
     if low < 0:
-        raise UnevenError("they go backwards", int(np.argmax(steps < 0)) + 1)
+        raise UnevenError(BACKWARDS, int(np.argmax(steps < 0)) + 1)
     if high == 0:
         raise UnevenError("they are all the same")
     none = np.empty(0, np.int64)
@@ -124,14 +125,15 @@ def _block_grid(values: Array) -> Grid:
         return Grid(span / len(steps), (high - low + 2 * grain) / span, none, none)
 
     # Stamps with a fixed number of significant digits grow coarser along the record.
-    fine, coarse = sorted(
-        _resolution(end, max(grain, 1e-15 * span)) for end in (stamps[:2000], stamps[-2000:])
-    )
+    few = min(max(len(stamps) // 8, 100), 2000)
+    ends = [_resolution(end, max(grain, 1e-15 * span)) for end in (stamps[:few], stamps[-few:])]
+    fine, coarse = min(ends), ends[int(abs(stamps[-1]) >= abs(stamps[0]))]
     usual = float(np.quantile(steps[:: len(steps) // 10**4 | 1], 0.5, method="lower"))
     if usual == 0:
         # Stamps to the minute, say.
         coarse = max(coarse, float(steps[steps > 0].min()))
-    limits = [1.501 * usual] if usual > 0 else []
+    # Stamps that are coarser than the step repeat and leap by rounding alone.
+    limits = [1.501 * usual] if usual > 0 and not (low == 0 and coarse > 2 * usual) else []
     if coarse > usual / 4:
         limits.append(usual + 1.5 * coarse)
     ticks = abs(fine - usual) < 0.01 * usual
@@ -204,3 +206,18 @@ def roundest(step: float, error: float) -> float | None:
             if abs(candidate / step - 1) <= error:
                 return candidate
     return None
+
+
+def past_midnight(seconds: Array) -> Array:
+    """Seconds of the day, counted on where they start again."""
+    return seconds + 86400 * np.cumsum(np.diff(seconds, prepend=seconds[:1]) < -0.9 * 86400)
+
+
+def from_clock_digits(values: Array) -> Array | None:
+    """The seconds in numbers that spell a time of day, as 130559.95 does, or else None."""
+    minutes, seconds = np.divmod(values % 10**6, 100)
+    if not (seconds < 60).all() or not (turns := np.diff(minutes) != 0).any():
+        return None
+    clock = past_midnight(3600 * (minutes // 100) + 60 * (minutes % 100) + seconds)
+    # Read as plain seconds, the numbers would jump by 40 at the turn of each minute.
+    return clock if 0 < np.median(np.diff(clock)[turns]) <= 1 else None

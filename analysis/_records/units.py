@@ -13,8 +13,8 @@ def _spellings(table: dict[str, float]) -> dict[str, float]:
 
 _SECONDS = _spellings(
     {
-        "s sec secs second seconds sek sekunden seg": 1,
-        "ms msec msecs millis millisec millisecond milliseconds": 1e-3,
+        "s sec secs second seconds sek sekunden seg с": 1,
+        "ms msec msecs millis millisec millisecond milliseconds мс": 1e-3,
         "us usec usecs micros microsec microsecond microseconds": 1e-6,
         "ns nsec nanosecond nanoseconds": 1e-9,
         "min mins minute minutes": 60,
@@ -24,10 +24,10 @@ _SECONDS = _spellings(
 )
 _METRES = _spellings(
     {
-        "m meter meters metre metres": 1,
+        "m meter meters metre metres м": 1,
         "dm": 0.1,
-        "cm centimeter centimeters centimetre centimetres": 1e-2,
-        "mm millimeter millimeters millimetre millimetres": 1e-3,
+        "cm centimeter centimeters centimetre centimetres см": 1e-2,
+        "mm millimeter millimeters millimetre millimetres мм": 1e-3,
         "um micron microns": 1e-6,
         "km kilometer kilometers kilometre kilometres": 1e3,
         "ft foot feet": 0.3048,
@@ -68,7 +68,7 @@ def _length_over_time(text: str, length_power: str, time_power: str) -> tuple[fl
     # The longest first: "mms-1" is mm per second, not m per millisecond.
     for length, metres in sorted(_METRES.items(), key=lambda item: -len(item[0])):
         rest = text.removeprefix(length + length_power)
-        pattern = rf"/([a-z]+){time_power}|([a-z]+)-{time_power or 1}"
+        pattern = rf"/([^\W\d]+){time_power}|([^\W\d]+)-{time_power or 1}"
         match = re.fullmatch(pattern, rest) if rest != text else None
         if match and (seconds := _SECONDS.get(match[1] or match[2])):
             return metres, seconds
@@ -109,11 +109,27 @@ _UNIT_SUFFIX = re.compile(
     r"(.+?)[\s_.-]+(?:in[\s_])?(?:(m|cm|mm|km|ft)[\s_]?(?:per|p)?[\s_]?(s|sec|h)(?:[\s_]?-?1)?)",
     re.IGNORECASE,
 )
+_SPEED_WITHIN = re.compile(r"(?<![^\W_])(?:[cmk]?m|ft)/(?:sec|s|h)(?![^\W_]|[\^*/²³])")
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 
 
 def split_units(label: str) -> tuple[str, str]:
     """Part a column's label, such as "u (cm/s)", "t/ms" or "u_mm_s", into name and units."""
-    label = " ".join(label.split())
+    label = " ".join(label.translate(_WIDE_BRACKETS).split())
+    name, units = _split_at_end(label)
+    if units:
+        return name, units
+    for match in re.finditer(r"\s*[\[(]([^\[\]()]+)[\])]", label):
+        if len(match[1]) > 1 and is_unit(match[1]):
+            return (label[: match.start()] + label[match.end() :]).strip() or label, match[1]
+    if speed := _SPEED_WITHIN.search(label):
+        return label, speed[0]
+    # R and MATLAB make "U..cm.s." and "U_cm_s_" of "U (cm/s)", and programmers "velocityCmS".
+    plain = re.sub(r"[._]+|(?<=[a-z])(?=[A-Z])", "_", label).strip("_")
+    return label, _split_at_end(plain)[1]
+
+
+def _split_at_end(label: str) -> tuple[str, str]:
     if match := re.fullmatch(r"(.+?)[\s_]*([\[({<])([^\[\]()]*)[\])}>]", label):
         inner = match[3].strip()
         if match[2] == "[" and not inner.isdecimal():
@@ -122,7 +138,10 @@ def split_units(label: str) -> tuple[str, str]:
             return match[1], inner
     if is_unit(label):
         return label, label if "/" in label or label.lower() in ("volts", "mv", "ms") else ""
-    timing = re.match(r"(t|dt)[\W_]|.*(time|zeit|stamp|elapsed|epoch)", label, re.IGNORECASE)
+    # T_s is a sonic's temperature.
+    timing = re.match(
+        r"(?!(?-i:T_))(t|dt)[\W_]|.*(time|zeit|stamp|elapsed|epoch)", label, re.IGNORECASE
+    )
     if not timing and (match := _UNIT_SUFFIX.fullmatch(label)):
         return label, f"{match[2]}/{match[3]}".lower()
     for cut in re.finditer(r"\s*/\s*|,?\s+(in\s+)?|_", label):

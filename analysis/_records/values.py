@@ -22,6 +22,8 @@ _FILLERS = (
     *(sign * value for value in (1e20, 1e30, 1e35, 1e36, 1e37, 9.9e37, 1e38) for sign in (-1, 1)),
     9.969209968386869e36,
 )
+# Any value may be a filler at this many times the range of the others from them.
+_FAR = 50
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,19 @@ def _fillers(sample: Array) -> tuple[float, ...]:
     )
 
 
+def _outlying_fillers(values: Array, sample: Array) -> tuple[float, ...]:
+    """Fillers of a logger's own: values that recur, or are vast, very far from all the others."""
+    levels = np.unique(sample[np.isfinite(sample)]).astype(float)
+    if values.dtype.kind != "f" or len(levels) < 32:
+        return ()
+    skip = max(len(levels) // 500, 3)
+    low, high = levels[skip], levels[-1 - skip]
+    reach = _FAR * (high - low)
+    far = values[(values < low - reach) | (values > high + reach)]
+    found, times = np.unique(far[np.isfinite(far)], return_counts=True)
+    return tuple(found[(times > 2) | (np.abs(found) >= 1e9)].tolist()) if len(found) <= 3 else ()
+
+
 def _unit(channel: Channel, file_name: str, options: Options, notes: list[Note]) -> Unit:
     stated = parse_unit(channel.units)
     if options.units is not None:
@@ -85,21 +100,22 @@ def _unit(channel: Channel, file_name: str, options: Options, notes: list[Note])
                 "such as m/s, cm/s, mm/s, V, mV or m2/s3"
             )
         if stated and stated != given:
-            text = (
-                f"{channel.name} is in {channel.units} by the file, and was read as {options.units}"
-            )
+            text = f"the file gives {channel.units}, but {channel.name} was read as {options.units}"
             notes.append(Note("units-conflict", text))
         return given
     if stated:
         return stated
-    unit, reason = unit_of(channel), "to judge by its name"
+    unit, reason = unit_of(channel), "to judge by the column's name"
     if options.calibration is not None:
         return Unit("voltage", "V")
     if unit.quantity == "unknown" and says_volts(file_name):
         unit, reason = Unit("voltage", "V"), "to judge by the file's name"
+    elif unit.quantity == "unknown" and file_name.lower().endswith(".wav"):
+        unit, reason = Unit("voltage", "counts"), "being a sound card's"
     elif unit.quantity == "unknown" and channel.data.dtype.kind in "iu" and channel.packing[1] == 1:
         unit, reason = Unit("voltage", "counts"), "being integers"
-    taken = f"{unit.name}, {reason}" if unit.name else "SI units (m/s for a velocity)"
+    plain = unit.quantity in ("unknown", "velocity")
+    taken = "SI units (m/s for a velocity)" if plain else f"{unit.name}, {reason}"
     text = f"the file states no units: the values are taken to be in {taken}; see {flag('units')}"
     notes.append(Note("units-assumed", text, "info"))
     return unit
@@ -152,7 +168,9 @@ def convert(
     shift = real("add_offset", shift) * unit.factor
     unchanged = factor == 1 and not shift and options.calibration is None
     dtype = np.float32 if narrow and unchanged else np.float64
-    fillers = _fillers(sample) if "sifield_model" not in channel.attrs else ()
+    fillers: tuple[float, ...] = ()
+    if "sifield_model" not in channel.attrs:
+        fillers = _fillers(sample) + _outlying_fillers(seen, sample)
     if unit.quantity == "dissipation":  # Its peaks may be of any size.
         fillers = tuple(value for value in fillers if not 0 < value < 1e20)
     marks = (*options.missing_numbers, *fillers)
@@ -167,7 +185,7 @@ def convert(
         text = f"{absent.sum():,} {counted} of {channel.name} hold {held}, and became gaps"
         notes.append(Note("fillers", text))
     if unit.factor != 1:
-        text = f"converted from {options.units or channel.units} to {unit.name}"
+        text = f"converted from {options.units or channel.units} to SI units"
         notes.append(Note("units-converted", text, "info"))
     if options.calibration is not None:
         notes.extend(_calibration_notes(_Conversion(*cleaning, None)(seen), options, counted))

@@ -78,7 +78,7 @@ def _velocity_panels(report: "Report") -> Iterator[Panel]:
     yield Panel(
         "flatness",
         "The flatness of the increments, with 95% intervals. A Gaussian has 3.",
-        partial(plot.increment_pdf, structure, flatness=True),
+        partial(plot.flatness, structure),
     )
     yield Panel(
         "zeta",

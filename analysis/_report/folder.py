@@ -26,7 +26,8 @@ NAMES = (
 )
 
 
-def check(folder: PathLike, overwrite: bool) -> Path:
+def check_folder(folder: PathLike, overwrite: bool) -> Path:
+    """Refuse a folder that cannot take a report, before any time is spent on the analysis."""
     folder = Path(folder).expanduser()
     if not os.path.lexists(folder):
         return check_output(folder, overwrite)
@@ -48,7 +49,7 @@ def check(folder: PathLike, overwrite: bool) -> Path:
 @contextmanager
 def draft_for(folder: PathLike, overwrite: bool) -> Iterator[Path]:
     """Yield an empty folder, whose files move into `folder` if the block succeeds."""
-    folder = check(folder, overwrite)
+    folder = check_folder(folder, overwrite)
     draft = (folder if folder.exists() else folder.parent) / f".report.{secrets.token_hex(4)}.draft"
     try:
         with explain_full_disk(draft.with_name(PAGE)):
@@ -57,7 +58,7 @@ def draft_for(folder: PathLike, overwrite: bool) -> Iterator[Path]:
         if not folder.exists():
             os.replace(draft, folder)
             return
-        check(folder, overwrite)
+        check_folder(folder, overwrite)
         # The list of files is the last of the old report to go, and the first of the new to come.
         # The page is the reverse, so that a page always stands with its own results.
         for name in sorted(_written_before(folder) - {RESULTS}, key=lambda name: name != PAGE):

@@ -277,9 +277,10 @@ def _description(series: Series, totals: Totals) -> dict[str, Any]:
         "mean": totals.mean,
         "std": totals.std,
         "units": series.units,
+        "units_assumed": series.units_assumed,
         "quantity": "velocity" if series.calibrated else series.quantity,
         "spacing": series.step if series.spatial else None,
-        "shape": series.record.sizes,
+        "sizes": series.record.sizes,
         "files": listed("files"),
         "columns": listed("columns"),
     }

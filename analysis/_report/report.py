@@ -4,17 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from sifield import __version__
 from sifield._files import PathLike
 
 from .._exponents import Estimate
+from .._results import document
 from .._velocity.notices import Notice
 from .._velocity.scales import Quantity
 from . import folder as folders
-from .tables import Table, tables
+from .tables import tables
 
 REPORT_FORMAT = 1
 
@@ -29,11 +28,11 @@ class Report:
     ----------
     record : dict
         The samples, rate, mean and standard deviation as read, before any cleaning.
-    scales : dict
+    scales : dict of Quantity
         Those entries of :func:`flow_scales` that the record allows.
     exponents : dict of Estimate
         ``"tau(1,1)"``, ``"tau(1,2)"``, ``"xi(1,1,1)"``, ``"mu(2)"`` and ``"mu(3)"``.
-    warnings : list
+    warnings : list of Notice
         As from :func:`diagnose`. What they cast doubt on is marked as not reliable.
     steps : list of str
         Everything that was done to the record.
@@ -70,10 +69,7 @@ class Report:
         flow = {
             name: self.scales[name].value if name in self.scales else None for name in _HEADLINE
         }
-        document = {
-            "format": "sifield-report",
-            "version": REPORT_FORMAT,
-            "sifield_version": __version__,
+        body = {
             "record": self.record,
             "flow": {
                 **flow,
@@ -88,11 +84,7 @@ class Report:
             "steps": self.steps,
             "settings": self.settings,
         }
-        return _plain(document)
-
-    def tables(self) -> list[Table]:
-        """The summary for print: a title, a header and rows of text for each table."""
-        return tables(self.to_dict())
+        return document("report", REPORT_FORMAT, body)
 
     def save(
         self, folder: PathLike, *, overwrite: bool = False, command: str | None = None
@@ -122,11 +114,6 @@ class Report:
             write_all(self, draft, command or f"analysis.analyse(u, {', '.join(given)})")
         return Path(folder).expanduser() / folders.PAGE
 
-    @staticmethod
-    def check_folder(folder: PathLike, *, overwrite: bool = False) -> None:
-        """Refuse a folder that :meth:`save` would, before any time is spent on the analysis."""
-        folders.check(folder, overwrite)
-
     def _zeta_rows(self) -> list[dict[str, Any]]:
         if "zeta" not in self.curves:
             return []
@@ -147,19 +134,4 @@ class Report:
         return rows
 
     def __repr__(self) -> str:
-        lines = []
-        for title, header, rows in self.tables():
-            cells = [header, *rows] if any(header) else rows
-            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-            lines += [title, *("  " + "  ".join(map(str.ljust, r, widths)) for r in cells), ""]
-        return "\n".join(line.rstrip() for line in lines).rstrip()
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not np.isfinite(value) else value
+        return "\n\n".join(map(str, tables(self.to_dict())))

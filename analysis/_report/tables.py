@@ -1,11 +1,11 @@
 """A report's numbers as tables of text, for the console and the page alike."""
 
 import math
-from collections.abc import Sequence
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._exponents.estimate import decimals
+from .._results import Table
 
 _SCALES = {
     "dissipation": "Dissipation ⟨ε⟩",
@@ -28,12 +28,6 @@ METHODS = {
 _UNITS = {"m s-1": "m/s", "m2 s-3": "m²/s³", "1": ""}
 _GREEK = {"tau": "τ", "xi": "ξ", "mu": "μ"}
 _MOST_FILES = 6
-
-
-class Table(NamedTuple):
-    title: str
-    header: tuple[str, ...]
-    rows: Sequence[tuple[str, ...]]
 
 
 def unit_text(units: str) -> str:
@@ -86,7 +80,8 @@ class _Marks:
         if entry["reliable"]:
             return ""
         why = entry.get("reason") or "it rests on a μ that is not reliable"
-        return f" ?[{self.numbers.setdefault(why, len(self.numbers) + 1)}]"
+        numbers = [self.numbers.setdefault(part, len(self.numbers) + 1) for part in why.split("; ")]
+        return f" ?[{','.join(map(str, sorted(numbers)))}]"
 
 
 def _record(document: dict[str, Any]) -> list[tuple[str, ...]]:
@@ -95,14 +90,15 @@ def _record(document: dict[str, Any]) -> list[tuple[str, ...]]:
     if len(files) > _MOST_FILES:
         files = [*files[: _MOST_FILES - 1], f"and {len(files) - _MOST_FILES + 1} more"]
     samples = f"{record['samples']:,}"
-    if len(record["shape"]) > 1:
-        samples += " (" + ", ".join(f"{dim}: {n:,}" for dim, n in record["shape"].items()) + ")"
+    if len(record["sizes"]) > 1:
+        samples += " (" + ", ".join(f"{dim}: {n:,}" for dim, n in record["sizes"].items()) + ")"
     rows = {
         "Files": ", ".join(files),
-        "Columns": ", ".join(dict.fromkeys(record["columns"])),
+        "Columns": ", ".join(record["columns"]) if record["columns"] != ["column 1"] else "",
         "Samples": samples + (f", {record['missing']:,} missing" if record["missing"] else ""),
         "Rate": record["rate"] and f"{record['rate']:,.8g} Hz",
         "Spacing": record["spacing"] and f"{record['spacing']:.6g} m along {settings['dim']}",
+        "Units": record["units_assumed"] and f"not stated, and taken to be {units}",
         "Mean as read": f"{record['mean']:.6g} {units}",
         "Standard deviation": f"{record['std']:.5g} {units}",
         "Advection speed": flow["speed"] and f"{flow['speed']:.4g} m/s",
@@ -127,10 +123,14 @@ def _number(value: float | None, style: str) -> str:
 
 
 def _measured(entry: dict[str, Any], marks: _Marks) -> tuple[str, ...]:
+    units = unit_text(entry["units"])
+    if units in ("m", "s") and (entry["value"] or 1) < 0.1:
+        numbers = (entry["value"], entry["stderr"], *entry["interval"])
+        value, stderr, *interval = (number and 1000 * number for number in numbers)
+        entry, units = entry | {"value": value, "stderr": stderr, "interval": interval}, "m" + units
     sharp = entry["stderr"] is not None and entry["stderr"] < 0.01 * abs(entry["value"] or 0)
     style = "#.4g" if sharp else "#.3g"
-    value = _number(entry["value"], style) + marks(entry)
-    return value, _interval(entry, style), unit_text(entry["units"])
+    return _number(entry["value"], style) + marks(entry), _interval(entry, style), units
 
 
 def _exponent(entry: dict[str, Any], marks: _Marks) -> tuple[str, str]:
@@ -146,6 +146,8 @@ def _zeta(rows: list[dict[str, Any]], marks: _Marks) -> list[Table]:
         # The longer side, so that the short form never claims more than the interval does.
         known = None not in (entry["value"], *entry["interval"])
         error = max(abs(end - entry["value"]) for end in entry["interval"]) if known else None
+        if error == 0:  # Order 3, by definition.
+            return _number(entry["value"], "g")
         return f"{_number(entry['value'], '.3f')} ± {_number(error, '.3f')}{marks(entry)}"
 
     cells = [

@@ -19,6 +19,7 @@ from sifield.plot._canvas import new_figure
 from .figures import Panel, file_stem, panels
 from .folder import PAGE, RESULTS
 from .report import REPORT_FORMAT, Report
+from .tables import tables
 
 # A journal's column is about this wide. Type 42 keeps the text of a PDF as text, as they ask.
 _INCHES, _DPI = (4.2, 3.15), 200
@@ -46,7 +47,7 @@ def write_all(report: Report, folder: Path, command: str) -> None:
     page = environment.from_string(source).render(
         document,
         title=Path(document["record"]["files"][0]).name if document["record"]["files"] else "",
-        tables=report.tables(),
+        tables=tables(document),
         figures=list(zip(wanted, images, strict=True)),
         spectrum=curves["spectrum"].attrs if "spectrum" in curves else None,
     )
@@ -66,7 +67,7 @@ def _summary(document: dict[str, Any]) -> Iterator[Iterable[Any]]:
     )
     yield row("report", "version", {"value": REPORT_FORMAT})
     for name, value in document["record"].items():
-        for each in value if isinstance(value, list) else [] if name == "shape" else [value]:
+        for each in value if isinstance(value, list) else [] if name == "sizes" else [value]:
             yield row("record", name, {"value": each})
     for section in ("scales", "exponents"):
         yield from (row(section, name, entry) for name, entry in document[section].items())

@@ -11,10 +11,14 @@ from .kernels import add_histogram
 from .profile import Profile
 
 _BINS = 100
+#: So many equal samples in a row are a sensor that stood still, unless the converter is coarse.
+STUCK_RUN = SPIKE_REACH
 
 
 class Faults(NamedTuple):
     spikes: int
+    #: The samples that repeat the `STUCK_RUN` before them.
+    stuck: int
     #: The share of neighbouring samples that are equal, away from the extremes.
     repeats: float
     #: The level and share of the samples at each extreme where they pile up.
@@ -28,7 +32,7 @@ class _Counts:
     rms_step: float
 
     def __call__(self, tile: Tile) -> np.ndarray:
-        """The spikes, the repeats, the visits to the two extremes, and then a histogram."""
+        """The spikes, stuck samples and repeats, the visits to each extreme, and a histogram."""
         width = (self.largest - self.smallest) / _BINS
         blocks, runs = tile.runs()
         histogram = np.zeros((len(blocks), _BINS))
@@ -38,7 +42,15 @@ class _Counts:
         repeats = (values[:, 1:] == values[:, :-1]) & ~(low | high)[:, 1:]
         visits = [np.count_nonzero(end[:, 1:] > end[:, :-1]) for end in (low, high)]
         spikes = len(find_spikes(tile.values, self.rms_step)[0])
-        return np.concatenate([[spikes, np.count_nonzero(repeats), *visits], histogram.sum(axis=0)])
+        counts = [spikes, _stuck(tile), np.count_nonzero(repeats), *visits]
+        return np.concatenate([counts, histogram.sum(axis=0)])
+
+
+def _stuck(tile: Tile) -> int:
+    values = tile.values[:, tile.before - STUCK_RUN : tile.before + tile.size]
+    # The column of False keeps a run from going on in the next row.
+    equal = np.flatnonzero(np.pad(values[:, 1:] == values[:, :-1], ((0, 0), (0, 1))))
+    return int(np.count_nonzero(equal[STUCK_RUN - 1 :] - equal[: 1 - STUCK_RUN] == STUCK_RUN - 1))
 
 
 def fault_counts(profile: Profile) -> Mapped:
@@ -49,8 +61,8 @@ def fault_counts(profile: Profile) -> Mapped:
 
 
 def read_faults(profile: Profile, counts: np.ndarray) -> Faults:
-    spikes, repeats, *visits = counts[:4]
-    histogram, sums = counts[4:], profile.increments
+    spikes, stuck, repeats, *visits = counts[:5]
+    histogram, sums = counts[5:], profile.increments
     # A coarse converter leaves some bins empty.
     filled = histogram[histogram > 0]
     saturated = []
@@ -59,4 +71,4 @@ def read_faults(profile: Profile, counts: np.ndarray) -> Faults:
         # A smooth signal lingers at any turning point, so the pile must come from many visits.
         if times >= 10 and inwards[0] > 1.5 * inwards[1:5].max(initial=0) + 3 * inwards[0] ** 0.5:
             saturated.append((level, float(inwards[0] / histogram.sum())))
-    return Faults(int(spikes), float(repeats / sums.counts[:, 0].sum()), saturated)
+    return Faults(int(spikes), int(stuck), float(repeats / sums.counts[:, 0].sum()), saturated)

@@ -132,7 +132,7 @@ def structure_dataset(profile: Profile) -> xr.Dataset:
 
 
 def increment_pdf(
-    u: Any, lags: Any = None, *, dim: Any = None, workers: int | None = None
+    u: Any, *, lags: Any = None, dim: Any = None, workers: int | None = None
 ) -> xr.Dataset:
     """The probability density of the increments u(i + lag) − u(i), with their flatness.
 

@@ -1,13 +1,14 @@
 """What is wrong with a record, each finding under a stable code."""
 
-import json
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .faults import Faults, fault_counts, read_faults
+from .._results import percent
+from .faults import STUCK_RUN, Faults, fault_counts, read_faults
 from .profile import Profile, measure_profile
 from .scales import FEWEST_SCALES, MOST_NOISE, Flow, checked_viscosity
 from .series import Series, as_velocity
@@ -19,6 +20,8 @@ _FLOW, _EXPONENTS, _BOTH = ("flow",), ("exponents",), ("flow", "exponents")
 _HARM_OF_READING = {"suspect-type": _BOTH, "resampled": _EXPONENTS, "calibration-range": _FLOW}
 
 _HIGHEST_INTENSITY = 0.2
+# In m/s. Few probes meet a faster flow, and many files in cm/s or mm/s hold larger numbers.
+_FASTEST = 100.0
 _MOST_EXCESS = 2.0
 # Shares of the derivative's variance: noise that lowers τ by a tenth, and a line worth a word.
 _HARMFUL_NOISE, _FAINTEST_LINE = 0.05, 0.0001
@@ -31,30 +34,43 @@ _MOST_DRIFT, _MOST_RATIO = 0.3, 4.0
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning. `affects` names what it casts doubt on: "flow", "exponents", both or neither."""
+    """A warning about a record.
+
+    Attributes
+    ----------
+    code : str
+        Its name, which does not change between releases.
+    message : str
+        The finding and the way out, in words.
+    affects : tuple of str
+        What it casts doubt on: "flow", "exponents", both or neither.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sifield import analysis
+    >>> (warning,) = analysis.diagnose(np.random.default_rng(1).normal(9, 1, 9999), rate=1000)
+    >>> warning.code, warning.affects
+    ('unresolved', ('flow', 'exponents'))
+    """
 
     code: str
     message: str
     affects: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """The attributes, ready for JSON."""
         return {"code": self.code, "message": self.message, "affects": list(self.affects)}
 
 
 def reading_notes(series: Series) -> tuple[list[Notice], list[str]]:
     """The warnings and the steps that `open_record` left on a record."""
-    try:
-        notes = [
-            (n["code"], n["level"], n["message"]) for n in json.loads(series.data.attrs["notes"])
-        ]
-    except (KeyError, TypeError, ValueError):  # No notes, or another program's.
-        return [], []
     warnings = [
-        Notice(code, _sentence(text), _HARM_OF_READING.get(code, ()))
-        for code, level, text in notes
-        if level == "warning"
+        Notice(note.code, _sentence(note.message), _HARM_OF_READING.get(note.code, ()))
+        for note in series.notes
+        if note.level == "warning"
     ]
-    return warnings, [_sentence(text) for _, level, text in notes if level != "warning"]
+    return warnings, [_sentence(note.message) for note in series.notes if note.level != "warning"]
 
 
 def _sentence(text: str) -> str:
@@ -67,7 +83,7 @@ def gap_notices(series: Series, totals: Totals) -> Iterator[Notice]:
     if missing := series.samples - totals.count:
         yield Notice(
             "gaps",
-            f"{missing:,} of {series.samples:,} samples ({_percent(missing / series.samples)}) "
+            f"{missing:,} of {series.samples:,} samples ({percent(missing / series.samples)}) "
             "are missing. No difference or product is taken across them.",
         )
 
@@ -88,14 +104,23 @@ def fault_notices(
     for level, share in faults.saturated:
         yield Notice(
             "saturation",
-            f"{_percent(share)} of the samples pile up at the extreme value {level:.4g} {units}: "
+            f"{percent(share)} of the samples pile up at the extreme value {level:.4g} {units}: "
             "the probe or its calibration saturates, and clips the largest events.",
             _BOTH,
         )
-    if faults.repeats > _COARSE:
+    loose = faults.repeats - faults.stuck / profile.totals.count
+    if faults.stuck and not faults.saturated and loose <= _COARSE:
+        yield Notice(
+            "stuck",
+            f"The value stands still for more than {STUCK_RUN} samples on end, "
+            f"{faults.stuck + STUCK_RUN:,} or more in all: the sensor or the logger dropped out. "
+            "If a number such as 0 marks these samples, name it with --missing.",
+            _BOTH,
+        )
+    elif faults.repeats > _COARSE:
         yield Notice(
             "quantisation",
-            f"{_percent(faults.repeats)} of neighbouring samples are exactly equal: the converter "
+            f"{percent(faults.repeats)} of neighbouring samples are exactly equal: the converter "
             "or the file's digits are too coarse for the derivative, or values are held.",
             _BOTH if faults.repeats > _HARMFULLY_COARSE and not filtered else (),
         )
@@ -163,6 +188,13 @@ def _taylor(flow: Flow) -> Iterator[Notice]:
             'does. If it is one, say so with --units "m2 s-3".',
             _BOTH,
         )
+    elif series.units_assumed and (size := math.hypot(totals.mean, totals.std)) > _FASTEST:
+        yield Notice(
+            "suspect-units",
+            f"The file states no units, and its values of about {size:.3g} are taken for m/s. If "
+            "they are cm/s, mm/s or mV, say so with --units.",
+            _FLOW,
+        )
     if series.spatial:
         return
     if flow.advection is None:
@@ -183,7 +215,8 @@ def _taylor(flow: Flow) -> Iterator[Notice]:
         yield Notice(
             "not-rotated",
             "One component of several was taken as it is. If its axis does not lie along the "
-            "mean flow, ε and the lengths are off: name all three, and they are rotated.",
+            "mean flow, ε and the lengths are off: name all of them with --column "
+            "(components=True in Python), and they are rotated.",
         )
     if (intensity := totals.std / abs(flow.advection)) > _HIGHEST_INTENSITY:
         yield Notice(
@@ -204,7 +237,7 @@ def _noise(flow: Flow) -> Iterator[Notice]:
         yield Notice(
             "noise-floor",
             f"The spectrum flattens into noise above {onset:g} {units}, which makes up "
-            f"{_percent(noise.floor_share)} of the derivative's variance: it raises ε from the "
+            f"{percent(noise.floor_share)} of the derivative's variance: it raises ε from the "
             f"derivative and lowers τ. Try --lowpass {onset:g}.",
             harm,
         )
@@ -214,7 +247,7 @@ def _noise(flow: Flow) -> Iterator[Notice]:
         yield Notice(
             "noise-line",
             f"Lines in the spectrum, the strongest at {noise.strongest_line / step:.5g} {units}, "
-            f"make up {_percent(noise.line_share)} of the derivative's variance, which {effect}.",
+            f"make up {percent(noise.line_share)} of the derivative's variance, which {effect}.",
             harm if harmful else (),
         )
 
@@ -231,7 +264,7 @@ def _stationarity(profile: Profile) -> Iterator[Notice]:
     if drift > _MOST_DRIFT:
         yield Notice(
             "non-stationary",
-            f"The mean drifts: {_percent(drift)} of the variance lies between eighths of the "
+            f"The mean drifts: {percent(drift)} of the variance lies between eighths of the "
             "data, which inflates the variance, the integral length and Re_λ. Try --detrend, or "
             "analyse a steadier part.",
             _FLOW,
@@ -240,7 +273,7 @@ def _stationarity(profile: Profile) -> Iterator[Notice]:
         yield Notice(
             "non-stationary",
             "The small scales are not steady: the quietest quarter of the data has "
-            f"{_percent(activity.min() / activity.max())} of the busiest's mean squared step. "
+            f"{percent(activity.min() / activity.max())} of the busiest's mean squared step. "
             "Analyse a steadier part, or the files one by one.",
             _BOTH,
         )
@@ -252,10 +285,6 @@ def _stationarity(profile: Profile) -> Iterator[Notice]:
             "too narrow.",
             _FLOW,
         )
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.0f}%" if share >= 0.095 else f"{100 * share:.2g}%"
 
 
 def diagnose(
@@ -286,9 +315,8 @@ def diagnose(
 
     Returns
     -------
-    list
-        Warnings, each with a stable ``code``, a ``message``, and ``affects``, which names what
-        it casts doubt on: "flow", "exponents", both or neither.
+    list of Notice
+        Those left by `open_record` come first.
 
     Examples
     --------

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sifield._errors import InputError, positive
+from sifield._parameter import Parameter
 
 from .._exponents import Jackknifed
 from .._exponents.slopes import within
@@ -29,36 +30,40 @@ MOST_NOISE = 0.2
 FEWEST_SCALES = 100
 
 
-@dataclass(frozen=True)
-class Quantity:
-    """A measured property of the flow, with its 95% interval from blocks of the record."""
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Quantity(Parameter):
+    """A measured property of the flow, with its 95% interval from blocks of the record.
 
-    value: float
-    stderr: float
-    interval: tuple[float, float]
+    Besides the attributes of a :class:`~sifield.Parameter`, it has these.
+
+    Attributes
+    ----------
+    units : str
+        As netCDF writes them, such as "m2 s-3", or "1" for a pure number.
+    method : str
+        What it rests on: "derivative", "spectrum", "s2", "s3", "autocorrelation" or "record".
+
+    Examples
+    --------
+    >>> import sifield
+    >>> from sifield import analysis
+    >>> field = sifield.multiscaling(tau2=0.1, scale_ratio=64, duration=0.01, mean=10.0)
+    >>> u = sifield.Velocity(field).simulate(nt=50_000, rng=1)
+    >>> length = analysis.flow_scales(u, viscosity=1.5e-5)["taylor_length"]
+    >>> length.units, length.method, length.interval[0] < length.value < length.interval[1]
+    ('m', 'derivative', True)
+    """
+
     units: str
-    method: str = ""
-    #: Why the value cannot be trusted, or an empty string.
-    reason: str = ""
-
-    @property
-    def reliable(self) -> bool:
-        return not self.reason
+    method: str
 
     def to_dict(self) -> dict[str, Any]:
-        value, stderr, *interval = (
-            number if math.isfinite(number) else None
-            for number in (self.value, self.stderr, *self.interval)
-        )
-        words = {name: getattr(self, name) for name in ("units", "method", "reliable", "reason")}
-        return {"value": value, "stderr": stderr, "interval": interval} | words
-
-    def __float__(self) -> float:
-        return self.value
+        """The attributes and `reliable`, ready for JSON: None stands for what is not finite."""
+        return super().to_dict() | {"units": self.units, "method": self.method}
 
 
 def quantity(
-    statistic: Jackknifed, units: str, method: str = "", reason: str = "", *, log: bool = True
+    statistic: Jackknifed, units: str, method: str, reason: str = "", *, log: bool = True
 ) -> Quantity:
     """The quantity whose logarithm, or with ``log=False`` whose value, is `statistic`."""
     value, stderr, interval = statistic.limits(lean=0)
@@ -66,7 +71,9 @@ def quantity(
         with np.errstate(all="ignore"):
             value, low, high = np.exp([value, *interval]).tolist()
         stderr, interval = stderr * value, (low, high)
-    return Quantity(value, stderr, interval, units, method, reason or statistic.doubt())
+    return Quantity(
+        value, stderr, interval, reason or statistic.doubt(), units=units, method=method
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -318,9 +325,8 @@ def flow_scales(
         ``dissipation_s3``; ``dissipation``, which is the first of them, or the second where the
         derivative is unresolved or noisy; ``kolmogorov_length``, ``taylor_length`` and
         ``re_lambda`` from that; ``integral_length`` and ``integral_time``; and
-        ``derivative_skewness`` and ``derivative_flatness``. Each has a ``value``, ``stderr``,
-        95% ``interval``, ``units``, ``method``, ``reliable`` and ``reason``. The intervals cover
-        sampling error, and not that of isotropy or of Kolmogorov's constants.
+        ``derivative_skewness`` and ``derivative_flatness``. Each is a :class:`Quantity`, whose
+        interval covers sampling error, and not that of isotropy or of Kolmogorov's constants.
 
     Examples
     --------

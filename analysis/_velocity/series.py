@@ -9,6 +9,7 @@ import xarray as xr
 from sifield._errors import InputError, positive
 
 from .._curves import Record, as_record
+from .._records.contents import Note, stored_notes
 from .._records.units import metres_in, parse_unit, seconds_in
 from .local import derive
 
@@ -41,6 +42,15 @@ class Series:
     @property
     def units(self) -> str:
         return "m s-1" if self.calibrated else self.record.units
+
+    @property
+    def notes(self) -> list[Note]:
+        """What `open_record` changed or assumed."""
+        return stored_notes(self.data.attrs)
+
+    @property
+    def units_assumed(self) -> bool:
+        return any(note.code == "units-assumed" for note in self.notes)
 
     @property
     def step_units(self) -> str:

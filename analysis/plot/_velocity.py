@@ -157,16 +157,14 @@ def _draw_compensated(ax: Axes, curves: xr.Dataset, separation: np.ndarray) -> N
     ax.set_ylabel("implied ε (m²/s³)")
 
 
-def increment_pdf(curves: xr.Dataset, *, ax: Axes | None = None, flatness: bool = False) -> Axes:
-    """Draw the densities of the increments against a Gaussian, or their flatness.
+def increment_pdf(curves: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw the densities of the increments against a Gaussian.
 
     Parameters
     ----------
     curves : Dataset
         From :func:`~sifield.analysis.increment_pdf`.
     ax : matplotlib.axes.Axes, optional
-    flatness : bool
-        Draw the flatness against the lag, with its 95% intervals.
 
     Examples
     --------
@@ -176,16 +174,8 @@ def increment_pdf(curves: xr.Dataset, *, ax: Axes | None = None, flatness: bool 
     >>> analysis.plot.increment_pdf(analysis.increment_pdf(noise)).get_ylabel()
     'probability density'
     """
-    _require(curves, "flatness" if flatness else "rms", "analysis.increment_pdf")
+    _require(curves, "rms", "analysis.increment_pdf")
     ax, lags = axes(ax), curves["lag"].values
-    if flatness:
-        values, low, high = (curves[f"flatness{end}"].values for end in ("", "_low", "_high"))
-        ax.semilogx(lags, values, "o-", color=COLOURS[0], markersize=3, linewidth=0.8)
-        ax.fill_between(lags, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
-        ax.axhline(3, color=THEORY, linestyle="--", linewidth=1)
-        ax.set_ylim(min(2, 0.8 * np.nanmin(values)), 1.2 * max(np.nanmax(values), 3))
-        ax.set(xlabel="lag (samples)", ylabel="flatness $S_4/S_2^2$")
-        return ax
     x, densities = curves["increment"].values, curves["density"].values
     for i, (lag, density) in enumerate(zip(lags, densities, strict=True)):
         style: dict[str, Any] = {"color": COLOURS[i % len(COLOURS)], "markersize": 2, "lw": 0.8}
@@ -197,6 +187,34 @@ def increment_pdf(curves: xr.Dataset, *, ax: Axes | None = None, flatness: bool 
     ax.set_ylim(densities[densities > 0].min() / 2, 3 * np.nanmax(densities))
     ax.set(xlabel="increment over its r.m.s. value", ylabel="probability density")
     ax.legend(loc="upper right", handlelength=1.2, **_LEGEND)
+    return ax
+
+
+def flatness(curves: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw the flatness of the increments against the lag, with its 95% intervals.
+
+    Parameters
+    ----------
+    curves : Dataset
+        From :func:`~sifield.analysis.increment_pdf`, or a report's structure functions.
+    ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sifield import analysis
+    >>> walk = np.random.default_rng(1).laplace(size=20_000).cumsum()
+    >>> analysis.plot.flatness(analysis.increment_pdf(walk, lags=[1, 4, 16])).get_xlabel()
+    'lag (samples)'
+    """
+    _require(curves, "flatness", "analysis.increment_pdf")
+    ax, lags = axes(ax), curves["lag"].values
+    values, low, high = (curves[f"flatness{end}"].values for end in ("", "_low", "_high"))
+    ax.semilogx(lags, values, "o-", color=COLOURS[0], markersize=3, linewidth=0.8)
+    ax.fill_between(lags, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
+    ax.axhline(3, color=THEORY, linestyle="--", linewidth=1)
+    ax.set_ylim(min(2, 0.8 * np.nanmin(values)), 1.2 * max(np.nanmax(values), 3))
+    ax.set(xlabel="lag (samples)", ylabel="flatness $S_4/S_2^2$")
     return ax
 
 

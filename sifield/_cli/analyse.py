@@ -18,12 +18,6 @@ class _Remembering(click.Command):
         return super().parse_args(ctx, args)
 
 
-def print_report(report: Any) -> None:
-    """Print the tables of an `analysis.Report`."""
-    for table in report.tables():
-        print_table(*table)
-
-
 @click.command(cls=_Remembering)
 @click.option(
     "--viscosity", type=float, help="Kinematic viscosity in m²/s: air 1.5e-5, water 1e-6."
@@ -70,9 +64,11 @@ def analyse(
       sifield analyse burst*.bin --rate 30000 --viscosity 1.5e-5 -o report
     """
     from sifield import analysis
+    from sifield.analysis._report.folder import check_folder
+    from sifield.analysis._report.tables import tables
 
     if output is not None:
-        analysis.Report.check_folder(output, overwrite=overwrite)
+        check_folder(output, overwrite)
     with cluster(scheduler) as client:
         record = take_record(options, components=True, chunks=None if client is None else "auto")
         report = analysis.analyse(record, **options)
@@ -82,6 +78,7 @@ def analyse(
     if as_json:
         print_json(report.to_dict())
     else:
-        print_report(report)
+        for table in tables(report.to_dict()):
+            print_table(*table)
     if page is not None:
         click.echo(f"Wrote {page}", err=as_json)

@@ -13,7 +13,9 @@ _MOST_COLUMNS = 100
 
 
 def _print_file(file: dict[str, Any]) -> None:
-    layout = ", ".join(f"{name} {value}" for name, value in file["layout"].items())
+    layout = "; ".join(
+        f"{name.replace('_', ' ')}: {value}" for name, value in file["layout"].items()
+    )
     rows: list[tuple[str, ...]] = [
         (
             str(column["number"]),
@@ -29,12 +31,14 @@ def _print_file(file: dict[str, Any]) -> None:
     ]
     if len(rows) > _MOST_COLUMNS:
         rows[_MOST_COLUMNS:] = [("…", f"{len(rows) - _MOST_COLUMNS} more: see --json", *[""] * 4)]
-    title = f"{file['path']}: {file['format']}" + (f" ({layout})" if layout else "")
+    title = f"{file['path']}: {file['format']}" + (f"\n{layout}" if layout else "")
     print_table(title, ("No.", "Name", "Units", "Size", "First values", "Read as"), rows)
 
 
 def _print_record(record: dict[str, Any]) -> None:
-    units = f" {record['units']}" if record["units"] else ""
+    from sifield.analysis._report.tables import unit_text
+
+    units = f" {unit_text(record['units'])}" if record["units"] else ""
     of = f" of {record['columns'][0]}" if len(record["columns"]) > 1 else ""
     rows = [
         ("Quantity", record["quantity"] + (f", in{units}" if units else "")),

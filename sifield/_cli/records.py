@@ -24,7 +24,7 @@ _READING: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "--units": ("units", {"metavar": "UNIT", "help": "Units of the values: m/s, cm/s, V, m2/s3."}),
     "--time-column": (
-        "time",
+        "time_column",
         {"metavar": "NAME", "help": "Column of time stamps, or 'none' to ignore the stamps."},
     ),
     "--time-units": ("time_units", {"metavar": "UNIT", "help": "Units of the stamps: s, ms, us."}),

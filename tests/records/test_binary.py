@@ -185,7 +185,7 @@ def test_plane_without_coordinates(tmp_path, signal, codes):
     data.to_netcdf(tmp_path / "dns.nc")
     record = open_record(tmp_path / "dns.nc")
     assert_array_equal(record, planes[0, 0])
-    assert (record.x.attrs["units"], codes(record, "warning")) == ("1", {"spacing-assumed"})
+    assert (record.x.attrs["units"], "spacing-assumed" in codes(record)) == ("1", True)
     record = open_record(tmp_path / "dns.nc", components=True, spacing=0.1)
     assert record.dims == ("component", "y", "x")
     assert_array_equal(record, planes[:, 0])
@@ -284,6 +284,32 @@ def test_raw_channels_offset_and_sign(write, signal, codes):
         open_record(write(table[:, 0].tobytes(), "probe.dat"), rate=1)
     with pytest.raises(InputError, match="truncated"):
         open_record(write(signal().tobytes()[:-3], "probe.dat"), rate=1, dtype="float64")
+
+
+@pytest.mark.parametrize(
+    ("before", "behind", "dtype"),
+    [([3200], [3200], "<f8"), ([400], [], ">f4"), ([1, 400], [], ">f8")],
+    ids=["Fortran", "LabVIEW", "LabVIEW in two dimensions"],
+)
+def test_raw_with_its_size_in_front(write, u, before, behind, dtype):
+    head, tail = (np.array(part, dtype[0] + "i4").tobytes() for part in (before, behind))
+    values = u.astype(dtype)
+    assert_array_equal(open_record(write(head + values.tobytes() + tail, "a.bin"), rate=1), values)
+
+
+def test_raw_with_a_header_of_its_own(write, u):
+    path = write(np.int32([7, 30000]).tobytes() + u.astype("<f4").tobytes(), "a.bin")
+    with pytest.raises(InputError, match=r"begin with a header.*--offset"):
+        open_record(path, rate=1)
+    assert_array_equal(open_record(path, rate=1, offset=8), u.astype("<f4"))
+
+
+def test_units_that_stand_beside_a_value(tmp_path, u):
+    stored = {"Data": {"u": 100 * u}, "Units": {"u": "cm/s"}, "fs": 2.5, "fs_units": "kHz"}
+    savemat(tmp_path / "a.mat", stored)
+    record = open_record(tmp_path / "a.mat")
+    assert_allclose(record, u)
+    assert record.attrs["rate"] == 2500
 
 
 @pytest.mark.parametrize("dtype", ["float", "complex64", "text", "S4"])

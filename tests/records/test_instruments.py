@@ -170,6 +170,12 @@ def test_piv_plane_listed_by_point(write, uvw):
         ("Sample interval [us]: 50", 20000),
         ("Hot wire, sampled at 8 kHz behind a grid", 8000),
         ("# rate=250", 250),
+        ("fs = 20k", 20000),
+        ("Sampling period: 60 s; sample rate: 500 Hz", 500),
+        ("dt = 1/1000 s", None),
+        ("Sampling rate = 2^10 Hz", None),
+        ("Range: FS 10 V", None),
+        ("Data rate: 9600 baud", None),
         ("Flow rate: 20", None),
         ("Rate: 20 l/min", None),
         ("Fan frequency: 35 Hz", None),
@@ -195,6 +201,8 @@ def test_rate_in_a_header(write, u, line, rate):
         *((label, 0.01) for label in ("Velocity in cm/s", "u, cm/sec", "cm/s", "u (cm·s⁻¹)")),
         *((label, 0.001) for label in ("vel_mm_per_s", "u <mm/s>", "u [mm s^-1]", "u_mm/s")),
         *((label, 1) for label in ("u_ms", "u (ms-1)", "speed_mps", "U (m/s)")),
+        *((label, 0.01) for label in ("u [cm/s] (filtered)", "Velocity cm/s probe 1")),
+        *((label, 0.01) for label in ("U..cm.s.", "U_cm_s_", "velocityCmS", "流速（cm/s）")),
         ("wind (km/h)", 1 / 3.6),
         ("wind [knots]", 1852 / 3600),
         ("u (ft/s)", 0.3048),
@@ -205,6 +213,47 @@ def test_units_in_a_label(write, u, codes, label, factor):
     assert_allclose(record, factor * u)
     assert (record.attrs["units"], record.attrs["quantity"]) == ("m s-1", "velocity")
     assert ("units-converted" in codes(record)) == (factor != 1)
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        ["# time in ms, velocity in cm/s", "t u"],
+        ["Time unit: ms", "Velocity unit: cm/s", "Time Velocity"],
+        ["# column 1: time (ms)", "# column 2: u (cm/s)"],
+        ["# Sampling time in s: 60", "# All velocities are in cm/s", "Time.ms. u"],
+    ],
+)
+def test_units_above_the_table(write, u, head):
+    check(write([*head, *(f"{i / 4} {100 * x:.2f}" for i, x in enumerate(u))]), u, 4000)
+
+
+@pytest.mark.parametrize(
+    "head", ['("Time Step" "flow-time" "u [m/s]" "p")', "TimeStep Time U:0 p", "n t u_mps T_s"]
+)
+def test_monitors_of_flow_solvers(write, u, head):
+    body = (f"{i + 1} {i / 50} {x} {x**2}" for i, x in enumerate(u))
+    check(write([head, *body], "monitor.out"), u, 50)
+
+
+def test_oscilloscope_with_settings_beside_the_table(write, u):
+    settings = ["Record Length,400", "Sample Interval,1e-3", "Source,CH1", *[","] * len(u)]
+    body = [f"{settings[i]},,{i / 1000 - 0.2:.3f},{x}," for i, x in enumerate(u)]
+    record = open_record(write(body))
+    assert_allclose(record, u)
+    assert record.attrs["rate"] == 1000
+
+
+def test_serial_lines_of_a_sonic(write, u):
+    body = [f"\x02Q,{x:+09.4f},+000.10,M,00,\x03{i % 256:02X}" for i, x in enumerate(u)]
+    assert_allclose(open_record(write(body, "sonic.txt"), rate=10, column=2), u)
+
+
+def test_a_reference_speed_is_not_taken_for_the_probe(write, uvw):
+    body = [f"{i / 4},{a},{b}" for i, (a, b, _) in enumerate(uvw.T)]
+    assert_allclose(open_record(write(["t,U_pitot [m/s],wire [m/s]", *body])), uvw[1])
+    with pytest.raises(InputError, match=r"not obvious among 2 \(U_inf\), 3 \(HW\)"):
+        open_record(write(["t,U_inf,HW", *body]))
 
 
 def test_other_quantities(write, u):
@@ -218,7 +267,7 @@ def test_other_quantities(write, u):
     assert read("p [Pa]") == ("other", "Pa", 1)
     assert read("ch0") == ("unknown", None, 1)
     assert read("ch0", units="mm/s") == ("velocity", "m s-1", pytest.approx(1e-3))
-    with pytest.warns(UserWarning, match="in cm/s by the file, and was read as m/s"):
+    with pytest.warns(UserWarning, match="gives cm/s, but u was read as m/s"):
         assert read("u [cm/s]", units="m/s") == ("velocity", "m s-1", 1)
     with pytest.raises(InputError, match="furlongs"):
         read("u", units="furlongs")
@@ -227,7 +276,9 @@ def test_other_quantities(write, u):
 def test_choosing_columns(write, uvw):
     body = [f"{i / 4},{a},{b},{c}" for i, (a, b, c) in enumerate(uvw.T)]
     path = write(["time,Wire A (m/s),Wire B (m/s),T (°C)", *body])
-    with pytest.raises(InputError, match=r"among 2 \(Wire A \[m/s\]\), 3 \(Wire B \[m/s\]\)$"):
+    with pytest.raises(
+        InputError, match=r"among 2 \(Wire A \[m/s\]\), 3 \(Wire B \[m/s\]\): choose"
+    ):
         open_record(path)
     for column in ("Wire B", "wire b", "Wire B (m/s)", 3, "3", np.int64(3)):
         assert_allclose(open_record(path, column=column), uvw[1])

@@ -45,7 +45,7 @@ def test_series(records, codes, name, given, size, rate, mean, std):
         ("formats/long*.lvm", {"column": "F"}, (16384,), 1 / 0.000977, 0.05253),
         (
             "formats/with*.lvm",
-            {"column": "Pressão ABS.", "time": False, "rate": 1},
+            {"column": "Pressão ABS.", "time_column": False, "rate": 1},
             (9,),
             1,
             1.833787,

@@ -107,7 +107,7 @@ def test_dates_across_midnight(table, form):
         ("stamp", 1700000000000, 4, {}),
         ("stamp", 1700000000000000000, 4000000, {}),
         ("Date", 45000.5, 0.004 / 86400, {}),
-        ("clock", 3, 0.004, {"time": "clock"}),
+        ("clock", 3, 0.004, {"time_column": "clock"}),
     ],
 )
 def test_units_of_time(table, codes, label, first, step, options):
@@ -158,7 +158,7 @@ def test_uneven_sampling_is_refused(table, name):
     stamps = make(np.random.default_rng(1))
     with pytest.raises(InputError, match=f"uneven: .*{cause}"):
         open_record(table(stamps))
-    assert open_record(table(stamps), time=False, rate=100).size == len(stamps)
+    assert open_record(table(stamps), time_column=False, rate=100).size == len(stamps)
 
 
 def test_slight_jitter_is_reported(table, codes):
@@ -194,3 +194,33 @@ def test_cuts_in_space(table, write, u):
 def test_bad_rates(write, u, rate):
     with pytest.raises(InputError, match="rate must be"):
         open_record(write(u), rate=rate)
+
+
+@pytest.mark.parametrize(
+    ("label", "form"),
+    [
+        ("time", "%H%M%S.%f"),
+        ("hour;minute;second", "%H;%M;%S.%f"),
+        ("date", "%d %b %Y %H:%M:%S.%f"),
+    ],
+)
+def test_other_ways_to_write_the_clock(table, label, form):
+    stamps = pd.date_range("2021-03-04 23:58:58", periods=700, freq="100ms").strftime(form)
+    record = open_record(table(stamps, label))
+    assert (record.attrs["rate"], record.size) == (10, 700)
+
+
+def test_stamps_that_lose_a_digit_on_the_way(table):
+    record = open_record(table(f"{99.9 + i / 3000:g}" for i in range(1200)))
+    assert (record.attrs["rate"], record.size) == (3000, 1200)
+
+
+@pytest.mark.parametrize("resample", [False, True])
+def test_bursts_in_one_file_are_never_mixed(table, resample):
+    with pytest.raises(InputError, match="sample 101, and start again"):
+        open_record(table([*np.arange(100) / 10, *np.arange(100) / 10 + 0.03]), resample=resample)
+
+
+def test_a_clock_that_cannot_be_read_is_named(table):
+    with pytest.raises(InputError, match="holds text such as '0 s'"):
+        open_record(table((f"{i} s" for i in range(50)), "time [s]"))

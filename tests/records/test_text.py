@@ -325,3 +325,24 @@ def test_matrix_as_a_plane(tmp_path, signal):
     record = open_record(tmp_path / "plane.txt", spacing=0.5)
     assert record.dims == ("y", "x")
     assert_array_equal(record, plane)
+
+
+@pytest.mark.parametrize("filler", [-888, 32767, -1e34, 3.4028235e38])
+def test_a_filler_of_the_loggers_own(write, u, codes, filler):
+    lost = np.isin(np.arange(len(u)), [5, 6, 200])
+    record = open_record(write(np.where(lost, filler, u)), rate=1)
+    assert_allclose(record, np.where(lost, np.nan, u))
+    assert codes(record, "warning") == {"fillers"}
+
+
+def test_a_small_table_above_the_record(write, u, codes):
+    small = ["Calibration", "E,U", *(f"1.{i},{2 * i}" for i in range(8)), "", "t,u"]
+    record = open_record(write([*small, *(f"{i / 8},{x}" for i, x in enumerate(u))]))
+    assert_allclose(record, u)
+    assert codes(record, "warning") == {"lines-skipped"}
+
+
+def test_commas_of_two_kinds(write, u):
+    body = (f"{i / 8:.3f},{x:.4f}".replace(".", ",") for i, x in enumerate(u))
+    with pytest.raises(InputError, match="both as separators and as decimal marks"):
+        open_record(write(["t,u", *body]))

@@ -89,7 +89,7 @@ def test_spectrum_leaves_out_long_gaps_and_bridges_dropouts(u):
 
 def test_increments_agree_with_numpy(u):
     u[500:520] = np.nan
-    found = analysis.increment_pdf(u, [1, 37])
+    found = analysis.increment_pdf(u, lags=[1, 37])
     for lag in (1, 37):
         steps = u.values[lag:] - u.values[:-lag]
         steps = steps[np.isfinite(steps)] / np.sqrt(np.nanmean(steps**2))

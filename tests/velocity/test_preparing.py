@@ -87,6 +87,7 @@ def test_lazy_records_stay_lazy_and_give_the_same(u, on_disk, storage):
     [
         (lambda u: u.where(u["t"] != u["t"][70]), "gaps"),
         (with_spikes, "spikes"),
+        (lambda u: u.where(abs(u["t"] - 1) > 0.002, 0), "stuck"),
         (lambda u: u.clip(max=13.5), "saturation"),
         (lambda u: (u * 30).round() / 30, "quantisation"),
         (lambda u: u + noise(u, 0.02), "noise-floor"),
@@ -110,6 +111,13 @@ def test_each_fault_has_its_warning(u, change, code):
 def test_a_sound_record_has_none_unless_the_viscosity_is_wrong(u):
     assert analysis.diagnose(u, viscosity=NU) == []
     assert [w.code for w in analysis.diagnose(u, viscosity=15 * NU)] == ["inconsistent"]
+
+
+def test_large_numbers_without_units_are_suspect(u, tmp_path):
+    np.save(tmp_path / "u.npy", 100 * u.values)
+    for units, suspect in ((None, True), ("cm/s", False)):
+        record = analysis.open_record(tmp_path / "u.npy", rate=25e3, units=units)
+        assert ("suspect-units" in [w.code for w in analysis.diagnose(record)]) == suspect
 
 
 def test_the_share_of_a_line_is_measured(u):

@@ -21,14 +21,18 @@ def _contents(
     kind: str, arrays: dict[str, Source], text: dict[str, str], options: Options
 ) -> Contents:
     numbers = {name: source for name, source in arrays.items() if source.dtype.kind in "fiu"}
-    contents = Contents(kind, [], attrs=plain_attrs(single_values(numbers) | text))
+    words = {name.rpartition("/")[2]: value for name, value in text.items()}
+    contents = Contents(kind, [], attrs=plain_attrs(single_values(numbers) | words))
     contents.rates = rates_in_attrs(contents.attrs)
     for name, source in arrays.items():
         if source.size != 1:
-            group = name.rpartition("/")[0]
+            group, _, base = name.rpartition("/")
+            # Nortek keeps a struct of units beside the struct of data.
+            places = (f"{name}_units", f"{name}_unit", f"Units/{base}", f"units/{base}")
+            units = next((text[place] for place in places if place in text), "")
             beside = {key: item for key, item in numbers.items() if key.rpartition("/")[0] == group}
-            rates = rates_in_attrs(single_values(beside))
-            contents.channels += channels_of(name, source, options, rates=rates)
+            rates = rates_in_attrs(single_values(beside) | words)
+            contents.channels += channels_of(name, source, options, units=units, rates=rates)
     return contents
 
 
@@ -69,7 +73,7 @@ def read_mat5(file: File, options: Options) -> Contents:
     text = {}
     for name, value in _leaves("", {k: v for k, v in variables.items() if k[:2] != "__"}):
         if isinstance(value, str):
-            text[name.rpartition("/")[2]] = value
+            text[name] = value
         elif isinstance(value, np.ndarray | np.number | float | int):
             array = np.atleast_1d(value)
             if array.dtype.kind in "fiuc":
@@ -93,5 +97,5 @@ def read_mat73(file: File, options: Options) -> Contents:
                 arrays[name] = transposed(Dataset(file.content, item))
             elif kind == "char" and item.size < 200:
                 characters = item[...].astype("<u2").tobytes()
-                text[name.rpartition("/")[2]] = characters.decode("utf-16-le", errors="replace")
+                text[name] = characters.decode("utf-16-le", errors="replace")
     return _contents("MAT v7.3", arrays, text, options)

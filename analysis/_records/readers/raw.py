@@ -27,10 +27,10 @@ def _name(dtype: Any) -> str:
     return f"'{dtype.str}' (big-endian {dtype.name})" if dtype.str[0] == ">" else dtype.name
 
 
-def _pieces(file: File, offset: int, channels: int) -> list[bytes]:
+def _pieces(file: File, offset: int, size: int, channels: int) -> list[bytes]:
     """Runs of bytes from all along the file, aligned for every type."""
     frame = 8 * channels
-    frames = (file.size - offset) // frame
+    frames = size // frame
     length = min(frames, 2**11)
     starts = np.unique(np.linspace(0, frames - length, 1 + min(frames // 2**11, 7)).astype(int))
     return [file.read(length * frame, offset + int(start) * frame) for start in starts]
@@ -158,6 +158,10 @@ def _doubt(pieces: list[bytes], dtype: np.dtype[Any], channels: int) -> str:
         if likely is not None and np.dtype(likely) != dtype:
             return f"{text} but like {_name(likely)}: correct {flag('dtype')}"
         return f"{text}: check {flag('dtype')}, the byte order and {flag('offset')}"
+    tiny = (values != 0) & (np.abs(values) < (np.finfo(dtype).tiny if dtype.kind == "f" else 0))
+    if tiny[0, :_FEWEST].any() and tiny.sum() == tiny[0, :_FEWEST].sum():
+        # That is how a small whole number looks when it is read as a float.
+        return f"the data begin with a header: give its length in bytes with {flag('offset')}"
     if likely_channels != channels:
         return (
             f"the data look like {likely_channels} interleaved channels, not {channels}: give "
@@ -179,12 +183,36 @@ def _guess(pieces: list[bytes]) -> np.dtype[Any]:
     )
 
 
+def _framing(file: File) -> tuple[int, int, int] | None:
+    """The bytes before and behind the samples, and the channels, where the file counts them.
+
+    Fortran puts the number of bytes at both ends. LabVIEW puts an array's shape in front.
+    """
+    if file.size < 4 * _FEWEST:
+        return None
+    head, tail = file.read(8), file.read(4, file.size - 4)
+    for order in "<>":
+        first, second = np.frombuffer(head, order + "u4").tolist()
+        if first == file.size - 8 and head[:4] == tail:
+            return 4, 4, 1
+        for width in (2, 4, 8):
+            if first * width == file.size - 4:
+                return 4, 0, 1
+            if first * second * width == file.size - 8 and (first == 1 or second <= _MOST_CHANNELS):
+                return 8, 0, 1 if first == 1 else second
+    return None
+
+
 def read_raw(file: File, options: Options) -> Contents:
-    channels, offset, notes = options.channels or 1, options.offset, []
-    size = file.size - offset
+    offset, behind, channels, notes = options.offset, 0, 1, []
+    if not offset and (framing := _framing(file)):
+        offset, behind, channels = framing
+        text = f"the first {offset} bytes give the size of the data, and were passed over"
+        notes.append(Note("size-header", text, "info"))
+    size, channels = file.size - offset - behind, options.channels or channels
     if size <= 0:
         raise InputError(f"the record is empty: the file ends within the offset of {offset} bytes")
-    pieces = _pieces(file, offset, channels)
+    pieces = _pieces(file, offset, size, channels)
     dtype = options.dtype
     if dtype is None:
         dtype = _guess(pieces)

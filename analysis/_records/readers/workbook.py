@@ -86,5 +86,5 @@ def read_workbook(file: File, options: Options) -> Contents:
     text = "\n".join(sheets[found[0]]) + "\n"
     contents = read_table(text.encode(), "utf-8", options, separator="\t", about=others)
     contents.format = "spreadsheet"
-    contents.layout = {"sheet": found[0], "first row": contents.layout["first line"]}
+    contents.layout = {"sheet": found[0], "first_line": contents.layout["first_line"]}
     return contents

@@ -20,9 +20,9 @@ _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?(?P<mark>[-/.])\d\d?(?P=mark)\d\d(?:\d\d)?|\d{8}(?=[T_ ])|"
     rf"\d\d?[- ]{_MONTH}[- ]\d\d(?:\d\d)?|{_MONTH} \d\d?,? \d{{4}}"
 )
-# LI-COR writes milliseconds after a third colon.
+# LI-COR writes milliseconds after a third colon, and pandas "0 days" before a duration.
 _STAMP = re.compile(
-    rf"(?P<date>{_DATE})?(?:(?(date)(?:[T_-]|,?\s+(?:at\s+)?))"
+    rf"(?:0 days )?(?P<date>{_DATE})?(?:(?(date)(?:[T_-]|,?\s+(?:at\s+)?))"
     r"(?P<a>\d{1,3}):(?P<b>\d\d)(?::(?P<c>\d\d))?(?:[.,:](?P<fraction>\d+))?"
     r"\s*(?P<half>[ap]m)?\s*(?:z|utc|gmt)?\s*(?P<zone>[-+]\d\d(?::?\d\d)?)?)?",
     re.IGNORECASE,

@@ -10,6 +10,7 @@ from .layout import Layout
 
 _MARKER = re.compile(r"^\s*(?:[#%!]+|//)\s*(?:(?:columns?|fields?)\s*:\s*)?", re.IGNORECASE)
 _LABEL = r"[^\W\d]\w*\s*[\[(][^\]\)]{1,12}[\])]"
+_NUMBERED = re.compile(r"\W*col(?:umn|\.)?\s*(\d+)\s*[-:=.)]\s*(.+)", re.IGNORECASE)
 _ROWS_OF_HEADING = 5
 
 # The fixed columns of the text that Nortek's Vectrino software exports as .vna.
@@ -27,7 +28,8 @@ _VECTRINO = [
 
 def _splittings(line: str, layout: Layout) -> list[list[str]]:
     """The ways in which a line may divide into labels, the likeliest first."""
-    line = _MARKER.sub("", line)
+    # Fluent puts brackets around the line.
+    line = re.sub(r'^\((".*")\)\s*$', r"\1", _MARKER.sub("", line))
     # Settings may share the line with the labels: "Z=13.7; Fs[Hz]=1000; u[m/s]".
     if "=" in line and len(layout.kinds) == 1:
         line = " ".join(part for part in re.split("[;,\t]", line) if "=" not in part)
@@ -119,7 +121,10 @@ def _listed_names(
     """Labels that a brand gives elsewhere than in a row above the columns, or not at all."""
     tecplot = re.search(r"VARIABLES\s*=(.*?)(?:ZONE|$)", " ".join(above), re.IGNORECASE)
     scalar_probes = [line for line in above if re.match(r"# Probe \d+ \(", line)]
+    numbered = [match for line in above if (match := _NUMBERED.match(line))]
+    in_order = [int(match[1]) for match in numbered] == list(range(1, len(numbered) + 1))
     for names in (
+        [match[2].strip() for match in numbered] if in_order else None,
         _nortek_names(about),
         _VECTRINO if suffix == ".vna" and not above else None,
         _probe_names(first_row),
@@ -170,11 +175,11 @@ def find_labels(
         marked = [row for row in named if width == 1 and re.fullmatch(_LABEL, row[0])]
         names = next(iter(marked + named), names)
     for line in above:
-        cells = split(line, layout.separator)
-        if re.fullmatch(r"y_unit_label|units?:?", cells[0].lower()) and len(cells) >= width > 2 - (
-            cells[0][0] in "Yy"
-        ):
-            units = ["", *cells[1:width]]
+        label, *cells = split(line, layout.separator)
+        # Beside two columns, "Units" and one word is a setting and no row.
+        listing = label == "Y_Unit_Label" or (width > 2 and re.fullmatch(r"(?i)units?:?", label))
+        if listing and len(cells) >= width - 1 > 0:
+            units = ["", *cells[: width - 1]]
     labels = []
     for name, unit in zip(names, units, strict=True):
         name, own = split_units(name)

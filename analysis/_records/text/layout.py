@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from sifield._errors import InputError
 
@@ -103,6 +104,17 @@ def _first_row(
     return filled[place]
 
 
+def _after_small_table(lines: list[str], fitting: list[int]) -> list[int]:
+    """The rows without a short table, such as a calibration, that stands above the long one."""
+    for place, (last, first) in enumerate(pairwise(fitting[: len(fitting) // 4]), 1):
+        between = [line.strip() for line in lines[last + 1 : first]]
+        heading = next(filter(None, reversed(between)), "")
+        earlier = {line.strip() for line in lines[:last]}
+        if "" in between and re.search(r"[^\W\d]\W+[^\W\d]", heading) and heading not in earlier:
+            return fitting[place:] if not is_comment(heading) else fitting
+    return fitting
+
+
 def _with_separator(lines: list[str], separator: str, words: frozenset[str]) -> Layout | None:
     cells = {
         index: split(line, separator)
@@ -117,8 +129,16 @@ def _with_separator(lines: list[str], separator: str, words: frozenset[str]) -> 
     if not +votes:
         return None
     usual = votes.most_common(1)[0][0]
+    margin = len(usual) - len(usual.lstrip(MISSING))
+    beside = (row[:margin] for row in letters.values() if row[margin:].startswith(usual[margin:]))
+    if margin > 1 and any(TEXT in row for row in beside):
+        # Oscilloscopes list their settings to the left of the first rows.
+        usual = TEXT * margin + usual[margin:]
+        letters = {
+            index: (TEXT * margin)[: len(row)] + row[margin:] for index, row in letters.items()
+        }
     fitting = [index for index, row in letters.items() if _fits(row, usual, separator)]
-    start = _first_row(cells, letters, fitting, usual)
+    start = _first_row(cells, letters, _after_small_table(lines, fitting), usual)
     if start is None:
         return None
     rows = {index: cells[index] for index in fitting if index >= start}
@@ -171,6 +191,24 @@ def _comma_is_decimal(lines: list[str], single: Layout, options: Options) -> boo
         f"line {single.start + 1} ({cells[0]!r}) may be one number with a decimal comma or two "
         f"whole numbers: say which with {flag('decimal', ',')} or --decimal ."
     )
+
+
+def _cuts_cells(spaced: Layout, separators: set[str]) -> bool:
+    """Whether the spaces lie within cells, as in "2 Jan 2024 10:00:00,1.5"."""
+    words = ["".join(cell for cell in row if not marks(cell)) for row in spaced.rows.values()]
+    return any(all(separator in row for row in words) for separator in separators)
+
+
+def _refuse_two_kinds_of_comma(layout: Layout, lines: list[str]) -> None:
+    if layout.separator != "," or set(layout.kinds) != {NUMBER} or not _whole_numbers(layout):
+        return
+    names = split(lines[layout.start - 1], ",") if layout.start else []
+    if 2 * len(names) == len(layout.kinds) > 2 and all(names):
+        raise InputError(
+            f"line {layout.start + 1} ({lines[layout.start].strip()[:40]!r}) has twice as many "
+            "cells as the header, so commas serve both as separators and as decimal marks: export "
+            "it again with semicolons or tabs"
+        )
 
 
 def _find_decimals(layout: Layout, options: Options) -> None:
@@ -237,6 +275,8 @@ def find_layout(lines: list[str], options: Options, known: str | None) -> Layout
         return None
     most = max(len(layout.rows) for layout in found.values())
     found = {key: layout for key, layout in found.items() if len(layout.rows) >= 0.7 * most}
+    if SPACES in found and _cuts_cells(found[SPACES], set(found) - {SPACES}):
+        del found[SPACES]
     if "," in found and _whole_numbers(found[","]):
         if any(len(found[key].kinds) > 1 for key in found if key not in (",", SPACES)):
             del found[","]
@@ -249,6 +289,7 @@ def find_layout(lines: list[str], options: Options, known: str | None) -> Layout
         return layout.kinds.count(NUMBER), -layout.kinds.rstrip(TEXT).count(TEXT), real
 
     best = max(found.values(), key=merit)
+    _refuse_two_kinds_of_comma(best, lines)
     _find_decimals(best, options)
     _skip_numbered_header(best, lines)
     return best

@@ -16,6 +16,7 @@ from ..contents import Channel, Contents, File, Note, cut_short
 from ..header import rates_in_lines, units_in_lines
 from ..options import Options, flag
 from ..sources import Array, Held
+from ..stamps import past_midnight
 from . import body, dates
 from .body import Rows, Text, parse_rows
 from .cells import MISSING, NUMBER, SPACES, STAMP, TEXT, marks, split
@@ -33,11 +34,17 @@ _MARKS = {
 _SEPARATOR_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", SPACES: "spaces", ",": "comma"}
 # Loggers that lose power leave zeros behind the text, and DOS programs a Ctrl-Z.
 _PADDING = "\0\x1a"
+_CLOCK = (
+    ("hour", "hours", "hr", "hh"),
+    ("minute", "minutes", "min", "mm"),
+    ("second", "seconds", "sec", "ss"),
+)
 
 
 def _is_text(head: bytes, encoding: str) -> bool:
     text = head.decode(encoding, errors="replace").rstrip(_PADDING)
-    controls = len(re.findall("[\0-\x08\x0e-\x19\x1c-\x1f]", text))
+    # Serial instruments put STX and ETX around each line.
+    controls = len(re.findall("[\0\x01\x04-\x08\x0e-\x19\x1c-\x1f]", text))
     plain = len(re.findall(r"[ -~\t\r\n]", text))
     return controls <= len(text) / 100 and plain >= 0.7 * len(text) > 0
 
@@ -250,13 +257,23 @@ def _channels(rows: Rows, layout: Layout, labels: list[tuple[str, str]]) -> list
         channels.append(channel)
     while not channels[-1].named and not channels[-1].data.size:
         channels.pop()
-    # LI-COR splits its clock in two.
-    by_name = {channel.name.lower(): channel for channel in channels if not channel.fault}
+    _join_clock({channel.name.lower(): channel for channel in channels if not channel.fault})
+    return channels
+
+
+def _join_clock(by_name: dict[str, Channel]) -> None:
+    """Make the seconds the whole clock, where that is split over several columns."""
     if {"seconds", "nanoseconds"} <= set(by_name):
         whole, part = by_name["seconds"].data.load(), by_name["nanoseconds"].data.load()
         by_name["seconds"].data = Held(whole - np.nanmin(whole) + part / 1e9)
         by_name["seconds"].units, by_name["nanoseconds"].units = "s", "ns"
-    return channels
+        return
+    parts = [next((by_name[name] for name in names if name in by_name), None) for names in _CLOCK]
+    hours, minutes, seconds = parts
+    if hours and minutes and seconds:
+        clock = 3600 * hours.data.load() + 60 * minutes.data.load() + seconds.data.load()
+        hours.units, minutes.units = "h", "min"
+        seconds.data, seconds.units = Held(past_midnight(clock)), "s"
 
 
 def _table_end(data: Text, stop: int) -> int:
@@ -276,6 +293,8 @@ def read_table(
     about: Sequence[str] = (),
 ) -> Contents:
     """The table in text whose encoding extends ASCII. `about` is more text that describes it."""
+    if suffix == ".json":
+        raise InputError("this is JSON, not a table: export the samples as columns of numbers")
     if not data[: 2**16].removeprefix(codecs.BOM_UTF8).strip() and len(data) <= 2**16:
         raise InputError("the file is empty")
     data = _upright(data)
@@ -302,11 +321,11 @@ def read_table(
         "text",
         channels,
         rates_in_lines(prose, layout.decimal),
-        attrs={"units": units} if (units := units_in_lines(prose)) else {},
+        attrs=units_in_lines(prose),
         notes=notes + remarks,
         layout={
             "separator": _SEPARATOR_NAMES[layout.separator],
-            "decimal mark": layout.decimal,
-            "first line": layout.start + 1,
+            "decimal": "point" if layout.decimal == "." else "comma",
+            "first_line": layout.start + 1,
         },
     )
