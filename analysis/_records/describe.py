@@ -156,7 +156,7 @@ def _summary(records: list[Record]) -> dict[str, Any]:
         "columns": [channel.name for channel in first.columns],
         "quantity": array.attrs["quantity"],
         "units": array.attrs.get("units"),
-        "sizes": {str(dim): size for dim, size in array.sizes.items()},
+        "shape": {str(dim): size for dim, size in array.sizes.items()},
         "rate": rate,
         "rate_from": first.axes["t"].origin if rate else None,
         "duration": sum(lengths) / rate if rate else None,

@@ -51,7 +51,7 @@ def _velocity_panels(report: "Report") -> Iterator[Panel]:
     grey = " The inertial range is grey." if "inertial_band" in spectrum.attrs else ""
     yield Panel(
         "spectrum",
-        "The spectrum at every frequency (pale) and averaged in bands." + grey,
+        "The spectrum at every frequency (pale) and in bands, with standard errors." + grey,
         partial(plot.spectrum, spectrum),
     )
     yield Panel(

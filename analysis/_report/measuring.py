@@ -280,7 +280,7 @@ def _description(series: Series, totals: Totals) -> dict[str, Any]:
         "units_assumed": series.units_assumed,
         "quantity": "velocity" if series.calibrated else series.quantity,
         "spacing": series.step if series.spatial else None,
-        "sizes": series.record.sizes,
+        "shape": series.record.sizes,
         "files": listed("files"),
         "columns": listed("columns"),
     }

@@ -21,7 +21,7 @@ _SCALES = {
 METHODS = {
     "derivative": "the derivative",
     "spectrum": "the inertial-range spectrum",
-    "s2": "the second-order structure function",
+    "s2": "S₂",
     "s3": "the 4/5 law",
     "record": "the record itself",
 }
@@ -90,8 +90,8 @@ def _record(document: dict[str, Any]) -> list[tuple[str, ...]]:
     if len(files) > _MOST_FILES:
         files = [*files[: _MOST_FILES - 1], f"and {len(files) - _MOST_FILES + 1} more"]
     samples = f"{record['samples']:,}"
-    if len(record["sizes"]) > 1:
-        samples += " (" + ", ".join(f"{dim}: {n:,}" for dim, n in record["sizes"].items()) + ")"
+    if len(record["shape"]) > 1:
+        samples += " (" + ", ".join(f"{dim}: {n:,}" for dim, n in record["shape"].items()) + ")"
     rows = {
         "Files": ", ".join(files),
         "Columns": ", ".join(record["columns"]) if record["columns"] != ["column 1"] else "",
@@ -146,7 +146,7 @@ def _zeta(rows: list[dict[str, Any]], marks: _Marks) -> list[Table]:
         # The longer side, so that the short form never claims more than the interval does.
         known = None not in (entry["value"], *entry["interval"])
         error = max(abs(end - entry["value"]) for end in entry["interval"]) if known else None
-        if error == 0:  # Order 3, by definition.
+        if error is not None and error < 1e-12:  # Order 3, by definition.
             return _number(entry["value"], "g")
         return f"{_number(entry['value'], '.3f')} ± {_number(error, '.3f')}{marks(entry)}"
 

@@ -12,9 +12,9 @@ import jinja2
 import matplotlib
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 from sifield._progress import track
-from sifield.plot._canvas import new_figure
 
 from .figures import Panel, file_stem, panels
 from .folder import PAGE, RESULTS
@@ -23,7 +23,17 @@ from .tables import tables
 
 # A journal's column is about this wide. Type 42 keeps the text of a PDF as text, as they ask.
 _INCHES, _DPI = (4.2, 3.15), 200
-_STYLE: dict[Any, Any] = {"font.size": 9, "pdf.fonttype": 42, "text.usetex": False}
+_MARGINS = {"left": 0.15, "right": 0.97, "bottom": 0.14, "top": 0.95}
+_STYLE: dict[Any, Any] = {
+    # Both come with Matplotlib. STIX matches a journal's Times, and is far quicker to embed.
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 10,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
 
 
 def write_all(report: Report, folder: Path, command: str) -> None:
@@ -67,7 +77,7 @@ def _summary(document: dict[str, Any]) -> Iterator[Iterable[Any]]:
     )
     yield row("report", "version", {"value": REPORT_FORMAT})
     for name, value in document["record"].items():
-        for each in value if isinstance(value, list) else [] if name == "sizes" else [value]:
+        for each in value if isinstance(value, list) else [] if name == "shape" else [value]:
             yield row("record", name, {"value": each})
     for section in ("scales", "exponents"):
         yield from (row(section, name, entry) for name, entry in document[section].items())
@@ -119,9 +129,13 @@ def _write_figure(folder: Path, panel: Panel) -> str:
     """Write the PDF and the PNG, and return the PNG in base 64."""
     png = folder / f"{panel.name}.png"
     with matplotlib.rc_context(_STYLE):
-        figure = new_figure(*_INCHES)
-        panel.draw(ax=figure.add_subplot())
+        # Fixed margins line the figures up, and a layout engine would double the time.
+        figure = Figure(figsize=_INCHES, dpi=_DPI)
+        figure.subplots_adjust(**_MARGINS)
+        ax = figure.add_subplot()
+        panel.draw(ax=ax)
+        if (labels := ax.yaxis.get_tightbbox()) is not None and labels.x0 < 0:
+            figure.subplots_adjust(left=_MARGINS["left"] + 0.01 - labels.x0 / figure.bbox.width)
         figure.savefig(png, dpi=_DPI)
-        figure.set_layout_engine("none")  # Laying out is most of the time, so do it once.
         figure.savefig(png.with_suffix(".pdf"), metadata={"CreationDate": None})
     return base64.b64encode(png.read_bytes()).decode("ascii")

@@ -19,6 +19,14 @@ from .series import as_velocity
 _K62_MU = 0.25
 
 
+def model_exponents(orders: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        "k41": orders / 3,
+        "k62": orders / 3 - _K62_MU * orders * (orders - 3) / 18,
+        "she_leveque": orders / 9 + 2 * (1 - (2 / 3) ** (orders / 3)),
+    }
+
+
 def fit_zeta(profile: Profile, order: float, ess: bool = False, doubt: str = "") -> Estimate:
     first, last, reason = profile.inertial_range
     if ess and profile.given_range is None:
@@ -71,9 +79,7 @@ def zeta_dataset(
         columns[f"{name}_reason"] = [fit.reason for fit in fits]
         attrs[f"{name}_range"] = np.array(fits[0].fit_range)
     add("predicted", [predicted(n) for n in third])
-    columns["k41"] = third
-    columns["k62"] = third - _K62_MU * orders * (orders - 3) / 18
-    columns["she_leveque"] = orders / 9 + 2 * (1 - (2 / 3) ** third)
+    columns |= model_exponents(orders)
     return xr.Dataset({k: ("order", v) for k, v in columns.items()}, {"order": orders}, attrs)
 
 

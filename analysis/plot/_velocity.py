@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from sifield._errors import InputError
 from sifield.plot._canvas import COLOURS, SHADE, THEORY, axes
+
+from .._velocity.structure import model_exponents
 
 _POINTS: dict[str, Any] = {"markersize": 3, "elinewidth": 0.8, "linewidth": 0.8}
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
@@ -69,6 +71,11 @@ def spectrum(curve: xr.Dataset, *, ax: Axes | None = None, compensated: bool = F
     square = "(" + _SPEEDS.get(data_units, data_units).replace("$", r"\$") + ")²"
     units = f"({units})" if "/" in units else units
     if compensated:
+        # A narrow range would get its minor ticks labelled as "2 × 10⁻²".
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(NullFormatter())
+        narrow = y.max() < 100 * y.min()
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
         ax.set_ylabel(f"${symbol}^{{5/3}}E({symbol})$ in {square} {units}$^{{2/3}}$")
     else:
         ax.set_ylabel(f"$E({symbol})$ in {square}/{units}")
@@ -82,7 +89,7 @@ def structure_functions(
     compensated: bool = False,
     speed: float | None = None,
 ) -> Axes:
-    """Draw absolute structure functions, or test the 4/5 law.
+    """Draw absolute structure functions, each over its first value, or test the 4/5 law.
 
     Parameters
     ----------
@@ -116,15 +123,18 @@ def structure_functions(
     else:
         for i, order in enumerate(curves["order"].values):
             row, style = curves.sel(order=order), {"color": COLOURS[i % len(COLOURS)], **_POINTS}
-            values, errors = row["absolute"].values, row["absolute_stderr"].values
+            first = row["absolute"].values[0]
+            values, errors = row["absolute"].values / first, row["absolute_stderr"].values / first
             ax.errorbar(lags, values, errors, fmt="o-", label=f"p = {order:g}", **style)
         ax.set_yscale("log")
         ax.yaxis.set_minor_locator(NullLocator())
-        ax.set_ylabel(r"$\langle|\delta u|^p\rangle$")
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high * (high / low) ** 0.2)  # Room for the legend.
+        ax.set_ylabel(rf"$\langle|\delta u|^p\rangle$ over its value at lag {lags[0]}")
     if "inertial_range" in curves.attrs:
         ax.axvspan(*curves.attrs["inertial_range"], color=SHADE, linewidth=0)
     ax.set_xlabel("lag (samples)")
-    ax.legend(ncols=2, **_LEGEND)
+    ax.legend(ncols=3, loc="upper left", **_LEGEND)
     return ax
 
 
@@ -243,8 +253,10 @@ def zeta(table: xr.Dataset, *, ax: Axes | None = None, anomaly: bool = False) ->
     orders = table["order"].values
     base = orders / 3 if anomaly else 0
     models = (("k41", "K41", ":"), ("k62", "K62", "--"), ("she_leveque", "She–Lévêque", "-"))
+    fine = np.linspace(0, orders[-1], 61)
     for name, label, style in models:
-        ax.plot(orders, table[name].values - base, style, color=THEORY, lw=0.9, label=label)
+        curve = model_exponents(fine)[name] - fine / 3 * anomaly
+        ax.plot(fine, curve, style, color=THEORY, lw=0.9, label=label)
     labels = {"zeta": "measured", "ess": "by ESS", "predicted": "p/3 − μ(p/3)"}
     for i, (name, label) in enumerate(labels.items()):
         x, sound = orders + 0.07 * (i - 1), table[f"{name}_reliable"].values

@@ -42,7 +42,7 @@ def _print_record(record: dict[str, Any]) -> None:
     of = f" of {record['columns'][0]}" if len(record["columns"]) > 1 else ""
     rows = [
         ("Quantity", record["quantity"] + (f", in{units}" if units else "")),
-        ("Axes", " × ".join(f"{dim} ({size:,})" for dim, size in record["sizes"].items())),
+        ("Axes", " × ".join(f"{dim} ({size:,})" for dim, size in record["shape"].items())),
     ]
     if record["rate"]:
         rows.append(("Rate", f"{record['rate']:.8g} Hz, from {record['rate_from']}"))
