@@ -2,7 +2,7 @@
 
 Pairs of points closer than the small scale do not follow the power law, and they make up a
 share ∝ 1/l of the pairs in a window of length l. So Mₙ(l) ≈ a·l^(−μ)·(1 + b·l^(τ−1)), where τ is
-τ(1,1). Near the small scale the next term, ∝ l^(τ−2), matters too.
+τ(1,1). Near the small scale, or where b is large, the next term, ∝ l^(τ−2), matters too.
 """
 
 import numpy as np
@@ -30,6 +30,25 @@ def correction_terms(
     Their shape comes from ln M₂ over the scales `used`, for which the form is exact. Each order
     then takes its own multiple, which keeps its fit linear.
     """
+    powers, excess = _fit_second(scales, log_second, used, tau, second_term)
+    # Under the sizes of M₂ these add up to ln(1 + excess), and stay distinct where those vanish.
+    with np.errstate(all="ignore"):
+        return powers * np.where(excess == 0, 1, np.log1p(excess) / excess)[:, None]
+
+
+def bend(scales: np.ndarray, log_second: np.ndarray, used: np.ndarray, tau: float) -> np.ndarray:
+    """The share by which M₂ lies above its power law at each scale: b·l^(τ−1).
+
+    It is the small quantity of the series. A cascade makes it slightly negative, and the noise of
+    a squared velocity difference makes it large.
+    """
+    return _fit_second(scales, log_second, used, tau, second_term=False)[1]
+
+
+def _fit_second(
+    scales: np.ndarray, log_second: np.ndarray, used: np.ndarray, tau: float, second_term: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The terms (scale, term) of the series, and their fitted sum for M₂."""
     ratio = scales / scales[used][0]
     powers = ratio[:, None] ** (np.clip(tau, *_TAU_LIMITS) - np.arange(1, 2 + second_term))
     line = np.stack([np.ones(len(scales)), np.log(ratio)], axis=1)
@@ -43,7 +62,4 @@ def correction_terms(
         sizes += step
         if np.abs(step).max() < 1e-10 or np.abs(sizes).max() > 100:
             break
-    # Under `sizes` these add up to ln(factor), and they stay distinct where the sizes vanish.
-    excess = powers @ sizes
-    with np.errstate(all="ignore"):
-        return powers * np.where(excess == 0, 1, np.log1p(excess) / excess)[:, None]
+    return powers, powers @ sizes

@@ -80,7 +80,7 @@ def fusion_rules(
     >>> import sifield
     >>> from sifield import analysis
     >>> series = sifield.multiscaling(tau2=0.2, scale_ratio=64).simulate(nt=200_000, rng=1)
-    >>> bool(analysis.fusion_rules(series)["passed"])
+    >>> bool(analysis.fusion_rules(series, false_alarm_rate=0.01)["passed"])
     True
     """
     patterns = _order_sets("orders", orders, "[(1, 1, 1), (2, 1, 0.5)]")

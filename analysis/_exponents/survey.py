@@ -12,7 +12,7 @@ from sifield._errors import InputError
 from .._curves import Coarse, Sums, as_record, scan
 from .blocking import BLOCKS, independent_groups
 from .estimate import Estimate, exponent_name, fit_curve
-from .finite_range import correction_terms, sampling_term
+from .finite_range import bend, correction_terms, sampling_term
 from .jackknife import Jackknifed
 from .plan import PAIR, PROBE, Orders, Plan, Points, checked_orders, xi_parts
 from .scaling import Scaling, find_scaling, too_short
@@ -23,8 +23,13 @@ _FEWEST_WINDOWS = 0.05
 # Beyond this share of zeros, rounding changes τ(1,1) by several percent.
 _MOST_ZEROS = 0.25
 # The correction of μ is the start of a series. These shares of μ, and of the correction itself,
-# cover the terms that are left out.
-_MU_ERROR, _CORRECTION_ERROR = 0.007, 0.05
+# cover the terms that are left out. The last is for each unit of the bend, and grows at negative
+# orders, where the series converges slowly.
+_MU_ERROR, _CORRECTION_ERROR, _BEND_ERROR = 0.007, 0.05, 0.15
+# Above the first bend the series needs a second term. A range that is found starts below the
+# second. Above the third, over 1 − n, the series fails at a negative order n.
+_SLIGHT_BEND, _MILD_BEND, _NEGATIVE_BEND = 0.1, 0.25, 0.6
+_FEWEST_SCALES = 4
 # Windows smooth out the rare large terms, so μ needs less allowance for them than τ and ξ.
 _MU_TAIL = 0.65
 
@@ -39,6 +44,7 @@ class Survey:
         self._products = dict(zip(plan.products, sums, strict=False))
         self._moments = _relative_moments(sums[-1], plan.moments) if plan.moments else {}
         self._mus: dict[tuple[float, bool], Estimate] = {}
+        self._ranges: dict[str, tuple[int, int]] = {}
         self.zeros = self._one_point.zeros
         # Scattered gaps break long windows, and the few that are left prove little.
         whole = sums[-1].counts.sum(axis=0) >= _FEWEST_WINDOWS * self._one_point.samples.sum()
@@ -92,8 +98,11 @@ class Survey:
 
     def fit_range(self, kind: str) -> tuple[int, int]:
         """The range that was given, or the part of the scaling range that suits `kind`."""
-        if self.plan.fit_range is not None:
-            return self.plan.fit_range
+        if kind not in self._ranges:
+            self._ranges[kind] = self.plan.fit_range or self._found_range(kind)
+        return self._ranges[kind]
+
+    def _found_range(self, kind: str) -> tuple[int, int]:
         first, last = float(self.scaling.first), float(self.scaling.last)
         # The end is known only roughly, and the outer points of ξ are twice the lag apart.
         last /= 2 if kind == "xi" else 2**0.5
@@ -101,6 +110,8 @@ class Survey:
             last = min(last, max(self._longest_window, 8 * first))
             # The correction is a series in the small scale over the window.
             first = max(first, min(4 * first, last / 8))
+            mild = self.lags[self._bend(first, last) <= _MILD_BEND].min(initial=self.lags[-1])
+            first = max(first, min(mild, last / 6))
         ends = np.abs(np.log(self.lags) - np.log([[first], [last]])).argmin(axis=1)
         return int(self.lags[ends[0]]), int(self.lags[ends[1]])
 
@@ -146,33 +157,54 @@ class Survey:
         curve, *others = (self.moment(n) * factor for n, factor in factors.items())
         options: dict[str, Any] = {"variable": "moment", "dim": "scale", "tail": _MU_TAIL}
         if corrected:
-            options["corrections"] = self._corrections
+            options["corrections"], bent = self._corrections
             options["known"] = sum(
                 factor * sampling_term(self.lags, self._tau2, n) for n, factor in factors.items()
             )
-            options["systematic"] = _MU_ERROR, _CORRECTION_ERROR
+            left_out = _CORRECTION_ERROR + _BEND_ERROR * bent * max(1, 1 - order) ** 2
+            options["systematic"] = _MU_ERROR, left_out
+            if order < 0 and (1 - order) * bent > _NEGATIVE_BEND:
+                options["doubt"] = (
+                    f"the noise of single samples governs a negative order in windows of {first}: "
+                    "start the fit range at a larger scale, or use a higher order"
+                )
         return self._fit("mu", (order,), sum(others, curve), first, last, span=last, **options)
+
+    def _second(self, first: float, last: float) -> tuple[np.ndarray, np.ndarray, float]:
+        """ln M₂ as that of an integral, where it is known in a range, and τ(1,1) over that."""
+        curve, inside = self.correlator((1.0, 1.0)), within(self.lags, first, last)
+        slope = curve.dot(slope_weights(self.lags, inside & curve.finite))
+        tau = float(np.nan_to_num(-slope.value))
+        second = self.moment(2.0).value - sampling_term(self.lags, tau, 2)
+        return second, inside & np.isfinite(second), tau
+
+    def _bend(self, first: float, last: float) -> np.ndarray:
+        second, used, tau = self._second(first, last)
+        if used.sum() < _FEWEST_SCALES:
+            return np.zeros(len(self.lags))
+        return bend(self.lags, second, used, tau)
 
     @cached_property
     def _tau2(self) -> float:
         """τ(1,1) over the scales of μ."""
-        curve = self.correlator((1.0, 1.0))
-        used = within(self.lags, *self.fit_range("mu")) & curve.finite
-        return float(np.nan_to_num(-curve.dot(slope_weights(self.lags, used)).value))
+        return self._second(*self.fit_range("mu"))[2]
 
     @cached_property
-    def _corrections(self) -> np.ndarray:
+    def _corrections(self) -> tuple[np.ndarray, float]:
+        """The terms to fit beside the line, and the bend at the first scale if it is upward."""
         first, last = self.fit_range("mu")
-        second = self.moment(2.0).value - sampling_term(self.lags, self._tau2, 2)
-        used = within(self.lags, first, last) & np.isfinite(second)
-        if used.sum() < 4:
+        second, used, tau = self._second(first, last)
+        if used.sum() < _FEWEST_SCALES:
             raise InputError(
-                f"correcting mu for the finite range needs at least 4 scales, and the record "
-                f"gives {used.sum()} from {first} to {last} samples: widen the fit range, use a "
-                "longer record with fewer gaps, or pass corrected=False"
+                f"correcting mu for the finite range needs at least {_FEWEST_SCALES} scales, and "
+                f"the record gives {used.sum()} from {first} to {last} samples: widen the fit "
+                "range, use a longer record with fewer gaps, or pass corrected=False"
             )
-        near = first < 4 * self.scaling.first and last >= 6 * first and not self.scaling.reason
-        return correction_terms(self.lags, second, used, self._tau2, second_term=near)
+        bent = max(float(self._bend(first, last)[used][0]), 0.0)
+        needed = first < 4 * self.scaling.first and last >= 6 * first
+        needed |= bent > _SLIGHT_BEND and last >= 4 * first
+        second_term = needed and not self.scaling.reason and used.sum() > _FEWEST_SCALES
+        return correction_terms(self.lags, second, used, tau, bool(second_term)), bent
 
     def _fit(
         self,
@@ -182,6 +214,7 @@ class Survey:
         first: int,
         last: int,
         span: int,
+        doubt: str = "",
         **options: Any,
     ) -> Estimate:
         broken = within(self.lags, first, last) & ~curve.finite
@@ -203,7 +236,7 @@ class Survey:
                 f"{share:.0%} of the samples are exactly zero: if rounding made them, every slope "
                 "is biased. Record with a finer resolution, or at a lower rate"
             )
-        options.update(reason=reason, step=self.plan.step)
+        options.update(reason=reason or doubt, step=self.plan.step)
         estimate = fit_curve(kind, orders, self.lags, curve, (first, last), **options)
         estimate.curve.attrs["along"] = self.plan.record.dim
         return estimate

@@ -128,6 +128,22 @@ def test_several_orders_and_kept_dimensions_give_a_table(series):
     assert tuple(entry["fit_range"].values) == alone.fit_range
 
 
+@pytest.mark.parametrize("order", [-1, 0.5])
+def test_the_noise_of_a_squared_difference_is_corrected_at_low_orders(order):
+    """One term of the series, from four samples up, leaves these 58% and 17% too low."""
+    model, rng = sifield.multiscaling(tau2=0.1, scale_ratio=256), np.random.default_rng(1)
+    noisy = model.simulate(nt=2**19, rng=rng) * rng.chisquare(1, 2**19)
+    estimate, truth = analysis.mu(noisy, order), model.mu(order)
+    assert estimate.fit_range[0] >= 8
+    assert abs(estimate.value - truth) < min(4 * estimate.stderr, 0.12 * abs(truth))
+    assert analysis.mu(noisy, order, fit_range=(4, 128)).reliable == (order > 0)
+
+
+def test_the_first_moment_has_no_exponent_whatever_the_gaps(series):
+    values = np.where(np.random.default_rng(1).random(series.size) < 0.02, np.nan, series)
+    assert analysis.mu(values, 1).interval == pytest.approx((0, 0), abs=1e-3)
+
+
 def test_gaps_are_skipped(model, series):
     values = series.values.copy()
     values[:60_000] = np.nan
@@ -160,6 +176,7 @@ def test_an_estimate_prints_and_goes_to_json(series):
         (lambda x: analysis.tau(x * 0 + 1), "constant"),
         (lambda x: analysis.tau(x - 1), "negative"),
         (lambda x: analysis.tau(np.r_[x, 0], -1, 1), "exact zeros"),
+        (lambda x: analysis.tau(xr.DataArray(x, attrs={"units": "m s-1"})), "velocity"),
         (lambda x: analysis.xi(x, 1, 1), "three or more"),
         (lambda x: analysis.mu(x, 2, fit_range=(2, 4)), "corrected=False"),
     ],

@@ -60,6 +60,11 @@ def test_a_spike_is_noticed(series):
     assert "look for spikes" in analysis.mu(values, 2).reason
 
 
+def test_coarse_rounding_is_noticed(series):
+    assert "exactly zero" in analysis.tau(np.round(series.values)).reason
+    assert analysis.tau(np.round(series.values, 1)).reliable
+
+
 def test_windows_that_gaps_have_nearly_all_broken(series):
     values = series.values.copy()
     values[np.random.default_rng(1).random(len(values)) < 0.15] = np.nan

@@ -10,7 +10,7 @@ from sifield import InputError, analysis
 
 @pytest.fixture(scope="module")
 def rules(series):
-    return analysis.fusion_rules(series)
+    return analysis.fusion_rules(series, false_alarm_rate=0.001)
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +83,21 @@ def test_the_spectrum_of_a_lognormal_field_is_its_parabola(spectrum):
         error = sound[f"{name}_stderr"]
         assert (abs(sound[name] - values) <= 3 * error + 1e-6).all()
         assert (error < 0.03).all()
+
+
+def test_a_given_range_saves_the_second_pass(series):
+    dask_array, reads = pytest.importorskip("dask.array"), []
+
+    def counted(block):
+        reads.append(block.size)
+        return block
+
+    values = series.values[:50_000]
+    lazy = dask_array.from_array(values, 10_000).map_blocks(counted, meta=values[:0])
+    found = analysis.singularity_spectrum(values, [0.5, 2])
+    given = analysis.singularity_spectrum(lazy, [0.5, 2], fit_range=found.attrs["fit_range"])
+    assert sum(reads) == values.size
+    assert given["f"].values == pytest.approx(found["f"].values, rel=1e-3)
 
 
 def test_negative_orders_are_left_out_where_windows_are_zero(series):

@@ -8,7 +8,9 @@ import sifield
 from sifield import analysis
 
 MODEL = sifield.multiscaling(0.2, scale_ratio=32)
-FLAGS = ("--tau2", 0.2, "--scale-ratio", 32)
+SURE = ("--false-alarm-rate", 0.001)
+FLAGS = ("--tau2", 0.2, "--scale-ratio", 32, *SURE)
+SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +20,7 @@ def series():
 
 def test_validate_passes_our_own_file_and_saves_a_figure(cli, series):
     sifield.save(series, "field.nc")
-    run = cli("validate", "field.nc", "--figure", "checks.png")
+    run = cli("validate", "field.nc", "--figure", "checks.png", *SURE)
     assert run.exit_code == 0 and "PASSED" in run.stdout and "ξ(1,1,1)" in run.stdout
     assert Path("checks.png").read_bytes().startswith(b"\x89PNG")
     again = cli("validate", "field.nc", "--figure", "checks.png")
@@ -47,7 +49,8 @@ def test_validate_takes_a_bare_array_on_the_models_step_or_its_own(cli, series):
 def test_validate_on_a_cluster_gives_the_local_numbers(cli, series):
     distributed = pytest.importorskip("distributed")
     sifield.save(series, "field.nc")
-    options = {"n_workers": 1, "processes": False, "dashboard_address": None}
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"n_workers": 1, "processes": False, "scheduler_kwargs": quiet}
     with distributed.LocalCluster(host="127.0.0.1", protocol="tcp", **options) as cluster:
         run = cli("validate", "field.nc", "--json", "--scheduler", cluster.scheduler_address)
     worst = analysis.validate(series).checks["increments"].worst
@@ -63,6 +66,38 @@ def test_fit_writes_a_twin_that_simulates(cli, series):
     assert cli("fit", "field.nc", "-o", "model.json").exit_code == 2
     document = json.loads(cli("fit", "field.nc", "--basis", "stable", "--json").stdout)
     assert [candidate["name"] for candidate in document["candidates"]] == ["stable"]
+
+
+def layout(value):
+    """The keys of a JSON document, however deep."""
+    if isinstance(value, list):
+        return [layout(item) for item in value[:1] if isinstance(item, dict)]
+    if isinstance(value, dict):
+        return {key: layout(item) for key, item in value.items() if key != "model"}
+    return None
+
+
+@pytest.mark.parametrize(
+    ("sample", "words"),
+    [("validation-1", ("validate", *FLAGS)), ("fit-1", ("fit", "--basis", "stable"))],
+)
+def test_json_keeps_the_layout_of_its_version(cli, series, sample, words):
+    np.save("eps.npy", series.values)
+    stored = json.loads((SAMPLES / f"{sample}.json").read_text())
+    rate = ("--rate", 32) * (words[0] == "fit")
+    document = json.loads(cli(*words, "eps.npy", *rate, "--json").stdout)
+    assert (document["format"], document["version"]) == (stored["format"], stored["version"])
+    assert layout(document) == layout(stored)
+    assert isinstance(sifield.load_model(json.dumps(stored["model"])), sifield.Multiscaling)
+
+
+def test_warnings_from_reading_reach_the_result(cli, series):
+    rows = np.c_[series.t, series.values][:20_000]
+    np.savetxt("eps.csv", np.delete(rows, slice(500, 600), 0), delimiter=",", header="time,eps")
+    read = {note["code"] for note in json.loads(analysis.open_record("eps.csv").attrs["notes"])}
+    document = json.loads(cli("fit", "eps.csv", "--json").stdout)
+    assert document["record"]["missing"] == 100
+    assert read & {warning["code"] for warning in document["warnings"]}
 
 
 @pytest.mark.parametrize(

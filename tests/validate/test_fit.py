@@ -75,6 +75,14 @@ def test_small_scale_need_not_be_one_sample(samples):
     assert twin.model.duration / twin.model.scale_ratio == pytest.approx(1 / 256, rel=0.25)
 
 
+def test_a_shape_that_no_family_has_does_not_drag_tau2(series):
+    """Rounding to zero steepens the low orders. Left as they are, they make τ(2) 35% too low."""
+    rounded = np.round(series / 12)
+    result = analysis.fit(rounded)
+    assert {"poor-fit", "zeros"} <= set(codes(result))
+    assert result.model.tau2 == pytest.approx(analysis.tau(rounded).value, rel=0.12)
+
+
 def test_plane_gives_both_extents():
     model = sifield.multiscaling(0.2, scale_ratio=32, length=5.0, duration=0.1)
     result = analysis.fit(model.simulate(nx=512, nt=1024, dx=0.1, rng=4), basis="gaussian")
@@ -87,6 +95,7 @@ def test_measured_correlator_is_followed_where_a_power_law_is_not():
     series = truth.simulate(nt=SIZE, dt=0.05, rng=5)
     power_law, followed = (analysis.fit(series, correlator=c) for c in ("power-law", "measured"))
     assert not power_law.reliable and "no scaling" in power_law.reason
+    assert followed.reliable and "tau2" not in followed.parameters
     lags = np.array([0, 0.05, 0.5, 1, 2, 4])
     limit = 4 * float(followed.curves.stderr.max())
     assert followed.model.two_point(dt=lags) == pytest.approx(1 + np.exp(-lags), abs=limit)
@@ -106,6 +115,9 @@ def test_velocity_gives_the_twin_of_its_surrogate(series):
     assert result.model.mean == pytest.approx(mean)
     assert result.model.length == pytest.approx(10 * result.model.duration)
     assert agrees(result.parameters["tau2"], 0.2, 0.03)
+    assert analysis.fit(
+        series.assign_attrs(units="m s-1").rename("u"), quantity="dissipation"
+    ).reliable
     normalised = analysis.fit(u.assign_attrs(units="m s-1"))
     assert normalised.model.mean == pytest.approx(1) and codes(normalised) == ["normalised"]
     with pytest.raises(InputError, match="like a velocity"):

@@ -16,6 +16,8 @@ MODEL = sifield.multiscaling(0.2, scale_ratio=16)
 USER = sifield.Ambit(half_width=lambda age: 0.1 + age**2, depth=2.0)
 # A failure costs as many simulations as the reciprocal of the rate, twice over.
 QUICK = {"false_alarm_rate": 0.05}
+# For a field that has to pass whatever its seed.
+SURE = {"false_alarm_rate": 0.001}
 
 
 @pytest.fixture(scope="module")
@@ -25,11 +27,16 @@ def series():
 
 @pytest.fixture(scope="module")
 def result(series):
-    return analysis.validate(series)
+    return analysis.validate(series, **SURE)
 
 
 def failed(result):
     return {name for name, check in result.checks.items() if not check.passed}
+
+
+def far_out(result):
+    """The checks that lie further out than chance ever puts them."""
+    return {name for name, check in result.checks.items() if abs(check.worst["deviation"]) > 5}
 
 
 def deviations(result):
@@ -39,7 +46,7 @@ def deviations(result):
 
 def test_true_series_passes_with_its_exponents(result):
     assert result and result.passed and not result.warnings
-    assert result.p_value > result.false_alarm_rate == 0.01
+    assert result.p_value > result.false_alarm_rate == 0.001
     expected = {"tau(1,1)": 0.2, "tau(1,2)": 0.4, "xi(1,1,1)": 0.2, "mu(2)": 0.2, "mu(3)": 0.6}
     assert {name: item.expected for name, item in result.exponents.items()} == pytest.approx(
         expected
@@ -81,12 +88,13 @@ def test_false_claims_fail(series, claim, check):
 
 
 def test_wrong_mean_fails_only_where_the_mean_counts(series):
-    assert failed(analysis.validate(1.15 * series, MODEL, **QUICK)) == {"mean", "coarse"}
+    result = analysis.validate(1.3 * series, MODEL, **QUICK)
+    assert far_out(result) == {"mean", "coarse"} <= failed(result)
 
 
 def test_shuffled_samples_fail_but_keep_their_mean(series):
     shuffled = np.random.default_rng(0).permutation(series.values)
-    checks = failed(analysis.validate(shuffled, MODEL, **QUICK))
+    checks = far_out(analysis.validate(shuffled, MODEL, **QUICK))
     assert {"increments", "correlator", "three-point"} <= checks and "mean" not in checks
 
 
@@ -117,8 +125,9 @@ def test_false_alarms_keep_to_the_stated_rate(size, most_points, monkeypatch):
 def test_plane_tells_the_direction_of_its_mean_flow():
     model = sifield.multiscaling(0.2, scale_ratio=8, speed=1)
     plane = model.simulate(nx=128, nt=128, rng=5)
-    assert analysis.validate(plane.T).passed
-    assert failed(analysis.validate(plane.values[:, ::-1], model, **QUICK)) == {"mixed"}
+    assert analysis.validate(plane.T, **SURE).passed
+    mirrored = analysis.validate(plane.values[:, ::-1], model, **QUICK)
+    assert far_out(mirrored) == {"mixed"} <= failed(mirrored)
 
 
 @pytest.mark.parametrize(
@@ -132,13 +141,13 @@ def test_plane_tells_the_direction_of_its_mean_flow():
 )
 def test_other_fields_pass_and_fail_when_distorted(model, grid):
     field = model.simulate(rng=6, **grid)
-    assert analysis.validate(field).passed
+    assert analysis.validate(field, **SURE).passed
     assert "increments" in failed(analysis.validate(field**1.3, model, **QUICK))
 
 
 def test_lattice_field_passes_only_within_its_stated_error():
     field = MODEL.simulate(nt=2**15, dt=0.25, method="lattice", refinement=1, rng=7)
-    result = analysis.validate(field)
+    result = analysis.validate(field, **SURE)
     assert result.passed and "stated-error" in [warning.code for warning in result.warnings]
     assert not analysis.validate(field, covariance_error=0, **QUICK)
 
@@ -148,7 +157,8 @@ def test_exact_zeros_and_logarithms_give_the_same_curves():
     plain = model.simulate(nt=8000, rng=8, dtype="float32")
     assert (plain == 0).any()
     results = [
-        analysis.validate(f, rng=1) for f in (plain, model.simulate(nt=8000, rng=8, log=True))
+        analysis.validate(field, rng=1, **SURE)
+        for field in (plain, model.simulate(nt=8000, rng=8, log=True))
     ]
     assert all(results)
     assert deviations(results[0]) == pytest.approx(deviations(results[1]), abs=1e-3)
@@ -157,12 +167,12 @@ def test_exact_zeros_and_logarithms_give_the_same_curves():
 def test_gaps_are_skipped(series):
     values = series.values.copy()
     values[np.random.default_rng(9).random(values.size) < 0.1] = np.nan
-    result = analysis.validate(series.copy(data=values))
+    result = analysis.validate(series.copy(data=values), **SURE)
     assert result.passed and result.record["missing"] == np.isnan(values).sum()
 
 
 def test_dask_and_threads_change_nothing(series, result):
-    lazy = analysis.validate(series.chunk(t=9999), workers=1)
+    lazy = analysis.validate(series.chunk(t=9999), workers=1, **SURE)
     assert lazy.seed == result.seed
     assert deviations(lazy) == pytest.approx(deviations(result), abs=1e-6)
 
@@ -183,8 +193,33 @@ def test_units_change_nothing(power, duration):
             )
 
 
+def test_lazy_data_is_read_once(series):
+    reads = []
+
+    def counted(block):
+        reads.append(block.size)
+        return block
+
+    lazy = series.chunk(t=9999)
+    lazy.data = lazy.data.map_blocks(counted, meta=series.values[:0])
+    for measure in analysis.validate, analysis.fit, analysis.mu, analysis.fusion_rules:
+        reads.clear()
+        measure(lazy)
+        assert sum(reads) == series.size
+
+
+def test_dx_alone_makes_a_bare_series_a_cut_in_space():
+    model = sifield.multiscaling(0.2, scale_ratio=16, length=100.0)
+    cut = model.simulate(nx=4000, dx=3.0, rng=1)
+    for bare in cut.values, cut.drop_vars("x").rename(x="t"):
+        result = analysis.validate(bare, model, dx=3.0, **SURE)
+        assert result.passed and result.record["steps"] == {"x": 3.0}
+    with pytest.raises(InputError, match="leave out dt"):
+        analysis.validate(cut, dt=1.0)
+
+
 def test_short_record_says_that_it_has_little_power():
-    result = analysis.validate(MODEL.simulate(nt=40, rng=11).values, MODEL)
+    result = analysis.validate(MODEL.simulate(nt=40, rng=11).values, MODEL, **SURE)
     codes = [warning.code for warning in result.warnings]
     assert codes == ["low-power", "few-lengths", "steps-assumed"]
     assert result.detectable["tau2"] > 0.5
