@@ -1,32 +1,19 @@
 """How often the intervals of the growth fits hold the truth: python -m benchmarks.growth_fit"""
 
-import argparse
-
 import numpy as np
 
 from sifield import growth
 
-
-def report(name: str, true: float, found: list) -> None:
-    values = [each.value for each in found]
-    print(
-        f"  {name} = {true}: mean {np.mean(values):.4g}, scatter {np.std(values):.2g}, "
-        f"stated error {np.mean([each.stderr for each in found]):.2g}, "
-        f"covered {np.mean([each.interval[0] <= true <= each.interval[1] for each in found]):.0%}, "
-        f"reliable {np.mean([each.reliable for each in found]):.0%}",
-        flush=True,
-    )
+from .coverage import repeats, report
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fits", type=int, default=100, help="fits for each case")
-    repeats, rng = range(parser.parse_args().fits), np.random.default_rng(0)
+    runs, rng = repeats(__doc__, 200), np.random.default_rng(0)
     for family in ("gaussian", "inverse_gaussian"):
         model = growth.tumour(5, basis=growth.matched(family, 5))
         for outlines in (1, 10):
             print(f"tumour at t = 25, {family} basis, {outlines} outlines")
-            data = (model.simulate([25], realisations=outlines, rng=rng) for _ in repeats)
+            data = (model.simulate([25], realisations=outlines, rng=rng) for _ in range(runs))
             fits = [growth.fit_tumour(radius, lag=25, local_lag=17)[0] for radius in data]
             for name, true in {"drift": 5, "alpha": 0.02, "beta": 0.033, "width": 0.19}.items():
                 report(name, true, [getattr(fit, name) for fit in fits])
@@ -36,7 +23,7 @@ def main() -> None:
 
     print("second-order model, one object at five times")
     truth = {"alpha": 4, "beta": 0.1, "lag": 1.5}
-    data = build(**truth).simulate([2, 3, 4, 5, 6], nx=512, realisations=len(repeats), rng=rng)
+    data = build(**truth).simulate([2, 3, 4, 5, 6], nx=512, realisations=runs, rng=rng)
     guess = {"alpha": 2, "beta": 0.2, "lag": 1.8}
     likelihoods = [growth.fit_likelihood(build, radius, guess) for radius in data]
     for name, true in truth.items():

@@ -1,7 +1,7 @@
 """A fitted parameter with its uncertainty, and the usual ways to one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from statistics import NormalDist
 from typing import Any
 
@@ -74,10 +74,6 @@ class Parameter:
             "reason": self.reason,
         }
 
-    @staticmethod
-    def lognormal(value: float, stderr: float) -> "Parameter":
-        return lognormal(value, stderr)
-
     def __float__(self) -> float:
         return self.value
 
@@ -87,6 +83,21 @@ class Parameter:
         low, high = self.interval
         text = f"{self.value:.4g} ± {self.stderr:.2g} [{low:.4g}, {high:.4g}]"
         return text if self.reliable else f"{text}, unreliable: {self.reason}"
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """A result of a fit, which prints one entry a line. Its `model` is too long to be shown."""
+
+    def __repr__(self) -> str:
+        entries = {field.name: getattr(self, field.name) for field in fields(self)}
+        entries = entries.pop("parameters", {}) | entries
+        del entries["model"]
+        width = max(map(len, entries))
+        return "\n".join(
+            f"{name:<{width}}  {value:{'.4g' if isinstance(value, float) else ''}}"
+            for name, value in entries.items()
+        )
 
 
 def normal(value: float, stderr: float, *, confidence: float = 0.95, reason: str = "") -> Parameter:

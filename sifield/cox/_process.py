@@ -25,7 +25,7 @@ from ._scatter import pattern
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Cells that err by more than this share in g earn a warning.
+# Cells that err by more than this share of g(0) − 1 earn a warning.
 _COARSE = 0.1
 
 
@@ -114,7 +114,7 @@ class Process(Stored, stored_as="cox.Process"):
         return like.copy(data=average.reshape(like.shape))
 
     def _cell_error(self, grid: Grid) -> float:
-        """The relative error in g of holding the intensity constant on each cell.
+        """The error in g of holding the intensity constant on each cell, as a share of g(0) − 1.
 
         The points' g is the model's at whole steps and linear between. That errs most at the peak.
         """
@@ -128,7 +128,7 @@ class Process(Stored, stored_as="cox.Process"):
         for axis in np.flatnonzero(grid.shown):
             line = np.moveaxis(linear, axis, 0)
             line[1] = (line[0] + line[2]) / 2
-        return float(np.abs(linear / exact - 1).max())
+        return float(np.abs(linear - exact).max() / max(exact.flat[0] - 1, 1e-9))
 
     def simulate(
         self,
@@ -165,7 +165,7 @@ class Process(Stored, stored_as="cox.Process"):
         xarray.Dataset
             "t", "y" and "x" along the dimension "point", sorted by the first, and the "intensity"
             on ("cell_t", "cell_y", "cell_x"). The attribute "pair_correlation_error" is the
-            relative error that the cells make in g.
+            error that the cells make in g, as a share of g(0) − 1.
         """
         grid = Grid.checked(
             self._driver._dimension, (nt, ny, nx), (dt, dy, dx), self._driver._steps
@@ -178,8 +178,8 @@ class Process(Stored, stored_as="cox.Process"):
         points = pattern(values, {axis: (0.0, step) for axis, (_, step) in grid.axes.items()}, seed)
         if (error := self._cell_error(grid)) > _COARSE:
             warnings.warn(
-                f"the cells are too coarse for this field, and the points' pair correlation is up "
-                f"to {error:.0%} off the model's: take smaller steps",
+                f"the cells are too coarse for this field, and the points' pair correlation misses "
+                f"the model's by {error:.0%} of its peak: take smaller steps",
                 stacklevel=2,
             )
         return points.assign_attrs(provenance(self, seed, **record, pair_correlation_error=error))

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import special
 
 from .._errors import InputError
 from .._parameter import (
     Parameter,
+    Summary,
     lognormal,
     normal_quantile,
     unidentified,
@@ -21,7 +21,7 @@ from .._random import Seed, generator
 from ._counts import Counts, Scene
 from ._lines import Floats, Lines
 from ._model import GermGrain
-from ._sets import Frame, Wind, rows_first
+from ._sets import Frame, Wind, aligned
 
 _DRAWS = 200
 # A fit is rejected when frames of the fitted model would differ from it so much this rarely.
@@ -29,8 +29,8 @@ _REJECTED_BELOW = 1e-4
 _FEWEST_GERMS = 30
 
 
-@dataclass(frozen=True)
-class Fit:
+@dataclass(frozen=True, repr=False)
+class Fit(Summary):
     """What :func:`fit` found.
 
     Attributes
@@ -100,7 +100,7 @@ def fit(
     noise = generator(rng)
     template = GermGrain(0, 0, direction=direction, spread=spread)
     before = Frame(rain_before, threshold, "rain_before")
-    after = Frame(_aligned(rain_after, rain_before), threshold, "rain_after")
+    after = Frame(aligned("rain_after", rain_after, rain_before), threshold, "rain_after")
     if before.shape != after.shape:
         raise InputError(f"the frames differ in shape: {before.shape} before, {after.shape} after")
     sources, wet = before.fattened(fraction, wind), after.above()
@@ -132,19 +132,6 @@ def fit(
     if wind is not None and not (np.ndim(wind[0]) or np.ndim(wind[1])):
         settings["wind"] = wind
     return replace(result, model=replace(result.model, **settings))
-
-
-def _aligned(after: Any, before: Any) -> Any:
-    """`after` with the order of dimensions of `before`, whose grid it must share."""
-    after, before = rows_first(after), rows_first(before)
-    if not (isinstance(after, xr.DataArray) and isinstance(before, xr.DataArray)):
-        return after
-    if set(after.dims) == set(before.dims):
-        after = after.transpose(*before.dims)
-    for dim in set(after.indexes) & set(before.indexes):
-        if after.sizes[dim] == before.sizes[dim] and not np.allclose(after[dim], before[dim]):
-            raise InputError(f"the frames differ in their coordinate {dim}: put them on one grid")
-    return after
 
 
 def _unidentified(reason: str) -> Fit:

@@ -15,7 +15,16 @@ from .._progress import track
 from .._random import Seed, resolve_seed, stream
 from .._serial import Stored
 from ._lines import Lines, Mask
-from ._sets import Frame, Wind, along_wind, checked_fraction, labelled_like, rows_first, unmasked
+from ._sets import (
+    Frame,
+    Wind,
+    aligned,
+    checked_fraction,
+    labelled_like,
+    one_frame,
+    rows_first,
+    unmasked,
+)
 from ._voids import VoidChances, hazard
 
 if TYPE_CHECKING:
@@ -116,9 +125,9 @@ class GermGrain(Stored, stored_as="germgrain.GermGrain"):
             return frame.fattened(self.fraction, self.wind)
         return frame.fattened(None, wind)
 
-    def _simulated_sources(self, wet: Mask, wind: Wind | None) -> Mask:
+    def _simulated_sources(self, wet: Mask, grid: Frame, wind: Wind | None) -> Mask:
         wind = self.wind if wind is None else wind
-        sources = wet if wind is None else along_wind(wet, wind)
+        sources = wet if wind is None else grid.along_wind(wet, wind)
         if self.margin >= 1 and sources.any():
             from scipy.ndimage import distance_transform_edt
 
@@ -167,7 +176,7 @@ class GermGrain(Stored, stored_as="germgrain.GermGrain"):
         DataArray
             "wet", boolean, with dimensions ("realisation",) "t" and those of the frame.
         """
-        initial = rows_first(_start(initial, nx, ny))
+        initial = (rows_first if forced else one_frame)(_start(initial, nx, ny))
         given = getattr(initial, "shape", None) or unmasked("the initial rain", initial).shape
         if len(given) != (3 if forced else 2) or 0 in given:
             raise InputError(
@@ -188,7 +197,7 @@ class GermGrain(Stored, stored_as="germgrain.GermGrain"):
             if step < len(observed):
                 sources = observed[step]
             else:
-                sources = self._simulated_sources(out[run, step], wind)
+                sources = self._simulated_sources(out[run, step], frames[0], wind)
             noise = stream(seed, run, step)
             lines.scatter(np.flatnonzero(sources), self.p, out[run, step + 1], noise)
         result = labelled_like(out[0] if realisations is None else out, initial, "wet")
@@ -222,7 +231,7 @@ class GermGrain(Stored, stored_as="germgrain.GermGrain"):
             As for :meth:`simulate`.
         """
         sources = self._sources(self._frame(rain, threshold), wind)
-        pixels = _pixels(test, sources.shape)
+        pixels = _pixels(aligned("test", test, rain), sources.shape)
         if not len(pixels):
             return 0.0
         (top, left), (bottom, right) = pixels.min(axis=0), pixels.max(axis=0) + 1
@@ -279,7 +288,7 @@ def _start(initial: Any, nx: int | None, ny: int | None) -> Any:
 
 def _pixels(test: Any, shape: tuple[int, ...]) -> np.ndarray:
     """The (row, column) of each pixel of a test set."""
-    array = np.asarray(rows_first(test))
+    array = np.asarray(test)
     if array.dtype == bool and array.shape == shape:
         return np.argwhere(array)
     if not array.size:

@@ -40,8 +40,22 @@ class Curve(Stored, stored_as="growth.Curve"):
     def detail(self, variable: str) -> int:
         return min(len(self.profile.values) // 2 + 1, 12) if variable == self.variable else 0
 
+    def pieces(self, variable: str) -> Array:
+        return self._pieces if variable == self.variable else np.empty(0)
+
     @cached_property
-    def breaks(self) -> Array:
+    def _pieces(self) -> Array:
+        """The inner ends of the table's pieces, and the last place before a jump at one."""
+        edges = np.array(self.profile.breaks)
+        inner, before = edges[1:-1], edges[1:-1] - 1e-9 * np.diff(edges)[:-1]
+        jump = np.abs(self.profile(inner) - self.profile(before))
+        return np.union1d(inner, before[jump > 1e-4 * np.abs(self.profile.values).max()])
+
+    def breaks(self, variable: str) -> Array:
+        return self._breaks if variable == self.variable else np.empty(0)
+
+    @cached_property
+    def _breaks(self) -> Array:
         edges = np.array(self.profile.breaks)
         if self.held:
             return edges
@@ -99,6 +113,17 @@ class Smooth(Stored, stored_as="growth.Smooth"):
 
     def detail(self, variable: str) -> int:
         return (dict(zip(self.variables, self.shape, strict=True)).get(variable, 0) + 1) // 2
+
+    def pieces(self, variable: str, share: float = 2.0) -> Array:
+        """A series resolves much finer detail near its ends, so these crowd there as well."""
+        if self.detail(variable) < 3:
+            return np.empty(0)
+        low, high = self.ranges[variable]
+        turns = np.linspace(0, np.pi, math.ceil(share * self.detail(variable)) + 1)[1:-1]
+        return low + (high - low) * (1 - np.cos(turns)) / 2
+
+    def breaks(self, variable: str) -> Array:
+        return self.pieces(variable, 0.5)
 
     @cached_property
     def _series(self) -> Array:
@@ -180,9 +205,16 @@ class Function(Stored, stored_as="growth.Function"):
         return Function(self.constant, without), Function(1.0, others)
 
     def breaks(self, variable: str) -> Array:
-        """Where there may be a kink or a jump in that variable."""
-        curves = [f for f in self.factors if isinstance(f, Curve) and f.variable == variable]
-        return np.concatenate([[], *(curve.breaks for curve in curves)])
+        """Where there may be a kink, a jump or a quick change in that variable."""
+        return np.concatenate([[], *(table.breaks(variable) for table in self._tables)])
+
+    def pieces(self, variable: str) -> Array:
+        """Closer `breaks`, between which the function is nearly a cubic in that variable."""
+        return np.concatenate([[], *(table.pieces(variable) for table in self._tables)])
+
+    @property
+    def _tables(self) -> list[Curve | Smooth]:
+        return [factor for factor in self.factors if not isinstance(factor, Cosines)]
 
     def detail(self, variable: str) -> int:
         """Roughly, the number of wiggles along that variable."""

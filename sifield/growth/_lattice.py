@@ -6,7 +6,9 @@ sides and level weights are simulated without error, and others are staircases o
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -14,11 +16,13 @@ from scipy import fft
 from .._arrays import Array, ranges
 from .._bases import Basis
 from .._compute import kernel, require_memory
+from .._errors import InputError
 from .._profile import gauss
 from ._sector import Integral, Part, wrapped
 
 # Slabs are halved until a level weight on each loses less than this share of the variance.
 _LOST_VARIANCE = 2e-3
+_MOST_CELLS = 2**15
 
 
 @dataclass(frozen=True)
@@ -42,16 +46,18 @@ def _subdivided(edges: Array, pieces: Array) -> Array:
     return np.append(edges[owner] + np.diff(edges)[owner] * rank / pieces[owner], edges[-1])
 
 
-def _peakedness(part: Part, last: float) -> float:
-    """How many times faster than the set is deep its weight changes with age, and at least 1."""
-    if not part.weight.has("age", "fraction"):
+def _peakedness(part: Part, last: float, *, weighted: bool) -> float:
+    """How many times faster than the set is deep its width, or weight, changes with age."""
+    if not (part.weight if weighted else part.half_width).has("age", "fraction"):
         return 1.0
     t = np.linspace(0, last, 5)[1:, None, None]
     s = t - part.delay(t=t) - (part.lag(t=t) - part.delay(t=t)) * np.linspace(0, 1, 1025)
-    offset = part.width(part.variables(t, s)) * np.array([[0.0], [0.4], [0.9]])
-    weight = part.weight(**part.variables(t, s), offset=offset)
-    variation = np.abs(np.diff(weight, prepend=0, append=0)).sum(axis=(1, 2))
-    size = np.abs(weight).mean(axis=2).sum(axis=1)
+    at = part.variables(t, s)
+    values = part.width(at)
+    if weighted:
+        values = part.weight(**at, offset=values * np.array([[0.0], [0.4], [0.9]]))
+    variation = np.abs(np.diff(values, prepend=0, append=0)).sum(axis=(1, 2))
+    size = np.abs(values).mean(axis=2).sum(axis=1)
     return float(np.max(variation[size > 0] / size[size > 0] / 4, initial=1))
 
 
@@ -67,7 +73,8 @@ def _rate_times(integral: Integral, times: Array, refinement: int) -> tuple[Arra
         depth = part.lag(t=edges) - part.delay(t=edges) + np.zeros_like(edges)
         depth = np.maximum(np.minimum(depth[:-1], depth[1:]), max(depth.max() / 16, 1e-300))
         if depth.max() > 1e-300:
-            steps = 8 * refinement * _peakedness(part, times[-1])
+            peaks = (_peakedness(part, times[-1], weighted=each) for each in (False, True))
+            steps = 8 * refinement * max(peaks)
             needed = np.maximum(needed, steps * np.diff(edges) / depth)
     edges = _subdivided(edges, needed)
     middles = (edges[:-1] + edges[1:]) / 2
@@ -90,7 +97,9 @@ def _slabs(integral: Integral, times: Array, refinement: int) -> Array:
     for part in integral.parts:
         functions = (part.half_width, part.weight)
         if any(function.has("age", "fraction") for function in functions):
-            steps = 16 if integral.accumulated else 32
+            steps = (16 if integral.accumulated else 32) * _peakedness(
+                part, times[-1], weighted=False
+            )
         elif any(f.has("s") for f in (*functions, integral.control)):
             steps = 8
         else:
@@ -161,7 +170,7 @@ class Lattice:
         if integral.accumulated and times[-1] > 0:
             times, steps, rows = _rate_times(integral, times, refinement)
         control, self._around = integral.control.split("angle")
-        for halvings in range(6):
+        for halvings in range(11):
             self._edges = _slabs(integral, times, refinement * 2**halvings)
             nodes, weights = gauss(3)
             lengths = np.diff(self._edges)[:, None]
@@ -171,16 +180,42 @@ class Lattice:
             terms = [_terms(p, self._edges, measure, times, steps, rows) for p in integral.parts]
             if max(each.lost for each in terms) < _LOST_VARIANCE:
                 break
+        else:
+            raise InputError(
+                "the weight changes too fast along the lag to be simulated: shorten the lag to the "
+                "ages at which the weight matters, or smooth it"
+            )
         terms = [each for each in terms if len(each.rows)]
         self._shaped = [each for each in terms if each.part.weight.has("offset")]
         least = 1.0
         if integral.wiggles:
             narrowest = min((_typical(each.widths) for each in self._shaped), default=np.pi)
             least = refinement * max(
-                256, 1.25 * integral.wiggles, min(64 * np.pi / narrowest, 2**15)
+                256, 1.25 * integral.wiggles, min(64 * np.pi / narrowest, _MOST_CELLS)
             )
         self.cells = nx * math.ceil(least / nx)
+        if integral.wiggles:
+            self._resolve_angles()
         self._plan_arcs([each for each in terms if not each.part.weight.has("offset")], refinement)
+
+    def _resolve_angles(self) -> None:
+        """Add cells until their middles do justice to any step or narrow peak around the circle."""
+        profiles: list[Callable[[Array], Array]] = []
+        if self._around.factors:
+            s = np.linspace(self._edges[0], self._edges[-1], 5)[:, None]
+            profiles.append(lambda angle: self._around(s=s, angle=angle))
+        for terms in self._shaped:
+            if terms.part.weight.pieces("offset").size:
+                profiles.append(partial(self._profile, terms))
+        while self.cells < _MOST_CELLS and any(_coarse(each, self.cells) for each in profiles):
+            self.cells *= 2
+
+    def _profile(self, terms: _Terms, angle: Array) -> Array:
+        """The weight around the circle, for a few of the `terms`."""
+        chosen = np.linspace(0, len(terms.rows) - 1, 7).astype(int)[:, None]
+        s = self._edges[np.searchsorted(terms.bounds, chosen, "right") - 1]
+        at = terms.part.variables(terms.times[chosen], s)
+        return terms.part.weight.split("offset")[1](**at, offset=np.abs(angle))
 
     def _plan_arcs(self, terms: list[_Terms], refinement: int) -> None:
         """Cut the cells of each slab where its level-weighted arcs end."""
@@ -275,6 +310,18 @@ class Lattice:
         if id(terms) not in known:
             known[id(terms)] = transformed(part.width({}).reshape(1, 1))
         return rows, np.add.reduceat(terms.weights[entries], starts)[:, None] * known[id(terms)]
+
+
+def _coarse(profile: Callable[[Array], Array], cells: int) -> bool:
+    """Whether the middles of so many cells misjudge the mean of `profile`, or of its square."""
+    rough, fine = (
+        profile(2 * np.pi * ((np.arange(n) + 0.5) / n - 0.5)) for n in (cells, 15 * cells)
+    )
+    return any(
+        np.abs(np.mean(rough**n, axis=-1) - np.mean(fine**n, axis=-1)).mean()
+        > _LOST_VARIANCE * np.mean(np.abs(fine) ** n)
+        for n in (1, 2)
+    )
 
 
 def _typical(widths: Array) -> float:

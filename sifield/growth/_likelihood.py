@@ -14,6 +14,7 @@ from .._arrays import Array
 from .._errors import InputError, real
 from .._parameter import (
     Parameter,
+    Summary,
     lognormal,
     normal_quantile,
     unidentified,
@@ -24,8 +25,8 @@ from ._outlines import by_time, checked_orders, harmonics
 _STEP = 1e-4
 
 
-@dataclass(frozen=True)
-class LikelihoodFit:
+@dataclass(frozen=True, repr=False)
+class LikelihoodFit(Summary):
     """What :func:`fit_likelihood` found.
 
     Attributes

@@ -23,10 +23,10 @@ def _past(integral: Integral, times: Array, panels: int) -> tuple[Array, Array]:
     ends = [np.concatenate(part.window(seen)) for part in integral.parts]
     kinks = [integral.breaks]
     for part in integral.parts:
-        delay, lag = part.delay(t=times[:, None]), part.lag(t=times[:, None])
+        delay, lag = part.delay(t=seen[:, None]), part.lag(t=seen[:, None])
         for function in (part.half_width, part.weight):
-            kinks.append(times[:, None] - function.breaks("age"))
-            kinks.append(times[:, None] - delay - (lag - delay) * function.breaks("fraction"))
+            kinks.append(seen[:, None] - function.breaks("age"))
+            kinks.append(seen[:, None] - delay - (lag - delay) * function.breaks("fraction"))
         if integral.accumulated:
             turns = np.r_[part.lag.breaks("t"), part.delay.breaks("t"), part.weight.breaks("t")]
             kinks += part.window(turns)
@@ -48,6 +48,21 @@ def _portion(margin: Array) -> tuple[Array, Array]:
     return np.where(left >= 0, 0, np.where(right >= 0, zero, 1)), np.where(right >= 0, 1, zero)
 
 
+def _quick_changes(part: Part, first: Array, last: Array, s: Array) -> Array:
+    """For each s, times from `first` to `last` between which the sector changes smoothly."""
+    shaping = part.half_width, part.weight
+    ages, shares = (
+        np.concatenate([f.pieces(name) for f in shaping]) for name in ("age", "fraction")
+    )
+    times = np.unique(np.concatenate([f.pieces("t") for f in (*shaping, part.lag, part.delay)]))
+    low, high = np.searchsorted(times, first), np.searchsorted(times, last)
+    within = times[np.minimum(low + np.arange((high - low).max()), times.size - 1)]
+    reached = s + 0 * shares
+    for _ in range(2):  # The depth of the set is that at the time which is sought.
+        reached = s + part.delay(t=reached) * (1 - shares) + part.lag(t=reached) * shares
+    return np.hstack([within, s + ages, reached])
+
+
 def _acting(part: Part, t: float, s: Array) -> Acting:
     """The times up to t at which the noise of each s acts.
 
@@ -55,9 +70,11 @@ def _acting(part: Part, t: float, s: Array) -> Acting:
     """
     first = np.clip(s, 0, t)
     last = np.clip(s + part.longest, first, t)
-    steps = _STEPS + 4 * sum(map(part.weight.detail, ("t", "age", "fraction")))
+    cuts = _quick_changes(part, first, last, s)
     for _ in range(2):  # The second grid spans only what the first found to count.
-        grid = first + (last - first) * np.linspace(0, 1, steps + 1)
+        grid = first + (last - first) * np.linspace(0, 1, _STEPS + 1)
+        if cuts.size:
+            grid = np.sort(np.hstack([grid, np.clip(cuts, first, last)]))
         old = _portion(s - grid + part.lag(t=grid))
         young = _portion(grid - part.delay(t=grid) - s)
         low = np.maximum(old[0], young[0])

@@ -11,6 +11,7 @@ from .._arrays import Array
 from .._errors import InputError, count
 from .._parameter import (
     Parameter,
+    Summary,
     lognormal,
     normal,
     normal_quantile,
@@ -24,8 +25,8 @@ from ._outlines import by_time
 _ARCS = 16
 
 
-@dataclass(frozen=True)
-class TumourFit:
+@dataclass(frozen=True, repr=False)
+class TumourFit(Summary):
     """What :func:`fit_tumour` found at one time. Each estimate is a `Parameter`.
 
     Attributes

@@ -14,6 +14,7 @@ from .._bases import Gaussian
 from .._errors import InputError, count, positive
 from .._parameter import (
     Parameter,
+    Summary,
     jackknife_error,
     leave_each_out,
     normal_quantile,
@@ -29,8 +30,8 @@ _PILOT_SAMPLES = 2**20
 _UNITS = {"t": "times", "x": "lengths"}
 
 
-@dataclass(frozen=True)
-class Fit:
+@dataclass(frozen=True, repr=False)
+class Fit(Summary):
     """A wedge fitted to data.
 
     Attributes
