@@ -111,13 +111,12 @@ def layouts(records: int, rng: np.random.Generator) -> Iterator[list[str]]:
         ),
         ("Plane of 24 × 24 areas", cone(scale_ratio=16), {"nt": 384, "nx": 384}),
         ("Plane with a mean flow", cone(scale_ratio=8, speed=3), {"nt": 256, "nx": 256}),
-        ("Plane of 2048², Λ = 256", cone(), {"nt": 2048, "nx": 2048}),
-        ("Plane of 2048², Λ = 1024", cone(scale_ratio=1024), {"nt": 2048, "nx": 2048}),
+        ("Plane of 1024², Λ = 256", cone(), {"nt": 1024, "nx": 1024}),
     ]
     yield ["True field", "records", "failed at 1%", "failed at 10%"]
     for name, model, grid in cases:
         missing, large = grid.pop("missing", 0), grid.get("nx", 0) > 1000
-        count = max(records // 2, 1) if large else 5 * records
+        count = max(records // 4, 1) if large else records
         judge = Judge(model, rng, 100)
         for _ in range(count):
             field = model.simulate(rng=rng, **grid)

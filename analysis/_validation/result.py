@@ -171,7 +171,8 @@ class Validation:
     def tables(self) -> list[Table]:
         """The checks and the exponents, each as a title, a header and rows of text."""
         header = ["check", "", "worst point", "measured", "closed form", "off by σ", "p"]
-        tables = [Table("Checks", header, [check._row() for check in self.checks.values()])]
+        steps = " and ".join(f"d{dim} = {step:.6g}" for dim, step in self.record["steps"].items())
+        tables = [Table(f"Checks at {steps}", header, [c._row() for c in self.checks.values()])]
         rows = [
             [
                 estimate.symbol,

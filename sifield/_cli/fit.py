@@ -6,9 +6,9 @@ import click
 
 from .._errors import InputError
 from .._files import check_output
+from .modelling import figure_option, open_files, print_result, workers_option
 from .options import cluster, fit_range_option, json_option, overwrite_option, scheduler_option
 from .records import record_options, take_reading
-from .validate import figure_option, open_files, print_result, workers_option
 
 
 @click.command()

@@ -1,11 +1,10 @@
 """sifield validate"""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from .console import print_json, print_table
+from .modelling import figure_option, open_files, print_result, workers_option
 from .options import (
     cluster,
     json_option,
@@ -15,9 +14,6 @@ from .options import (
     take_model,
 )
 from .records import record_options, take_reading
-
-figure_option = click.option("--figure", metavar="FILE", help="Save a figure: .png, .pdf or .svg.")
-workers_option = click.option("--workers", type=int, help="Threads.  [default: one for each core]")
 
 
 @click.command()
@@ -72,42 +68,3 @@ def validate(
     print_result(result, as_json, {"figure": figure})
     if not result.passed:
         raise SystemExit(1)
-
-
-def open_files(
-    files: tuple[str, ...], reading: dict[str, Any], *, lazy: bool, needs_rate: bool = True
-) -> Any:
-    """Open one of our own fields as it was saved, or anything else as a record."""
-    import sifield
-    from sifield.analysis._records import MissingRateError
-
-    chunks = "auto" if lazy else None
-    path = Path(files[0])
-    if len(files) == 1 and path.suffix.lower() in (".nc", ".zarr") and not any(reading.values()):
-        field = sifield.open_field(path, chunks=chunks) if not set("*?[") & {*files[0]} else None
-        if field is not None and ("sifield_model" in field.attrs or path.is_dir()):
-            return field
-    try:
-        return sifield.analysis.open_record(files, chunks=chunks, **reading)
-    except MissingRateError:
-        if needs_rate:
-            raise
-    # With no time axis of its own, the record is taken to be on the model's default step.
-    record = sifield.analysis.open_record(files, chunks=chunks, rate=1.0, **reading)
-    del record.attrs["rate"]
-    return record.drop_vars("t")
-
-
-def print_result(result: Any, as_json: bool, saved: dict[str, str | None]) -> None:
-    """Print a Validation or a Fit, and where each thing was `saved`."""
-    if as_json:
-        print_json(result.to_dict())
-        return
-    for table in result.tables():
-        print_table(*table)
-    for warning in result.warnings:
-        click.echo(f"Warning: {warning.message}")
-    click.echo(result.verdict)
-    for what, path in saved.items():
-        if path is not None:
-            click.echo(f"Saved the {what} to {path}")
