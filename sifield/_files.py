@@ -4,6 +4,7 @@ import errno
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -49,6 +50,16 @@ def put_in_place(draft: Path, path: Path) -> None:
     remove(old)
 
 
+def abandon(draft: Path) -> None:
+    """Remove a draft. After a failure, Zarr's threads go on writing to its folder for a while."""
+    for _ in range(50):
+        if not draft.is_dir():
+            break
+        shutil.rmtree(draft, ignore_errors=True)
+        time.sleep(0.2)
+    remove(draft)
+
+
 @contextmanager
 def explain_full_disk(path: Path) -> Iterator[None]:
     """Turn a write that failed for want of space into an error that says so."""
@@ -79,4 +90,4 @@ def atomic_path(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
             yield draft
         put_in_place(draft, check_output(path, overwrite))
     finally:
-        remove(draft)
+        abandon(draft)

@@ -22,7 +22,7 @@ from . import __version__
 from ._compute import format_bytes, thread_map
 from ._engines.engine import Array
 from ._errors import InputError
-from ._files import PathLike, check_output, explain_full_disk, put_in_place, remove
+from ._files import PathLike, abandon, check_output, explain_full_disk, put_in_place
 from ._progress import track
 from ._serial import encode
 from ._simulate import Run
@@ -52,7 +52,7 @@ class Draft:
 
     def discard(self) -> None:
         for path in (self._note, self._note.with_suffix(".new"), self.data):
-            remove(path)
+            abandon(path)
         with suppress(OSError):  # It is not there, or holds something that is not ours.
             self.folder.rmdir()
 

@@ -131,21 +131,22 @@ class Calibration:
         cls,
         path: PathLike,
         *,
-        voltage: str | int | None = None,
-        velocity: str | int | None = None,
+        voltage_column: str | int | None = None,
+        velocity_column: str | int | None = None,
         law: Law = "king",
         degree: int = 4,
         n: float | None = None,
     ) -> "Calibration":
         """Fit a law to the points in a file of any format that `open_record` reads.
 
-        The columns `voltage` and `velocity` (names, or numbers from 1) are otherwise found from
-        their units or names. Of two unnamed columns, velocity is the one that spans the larger
-        ratio. The other options are those of `fit`.
+        The two columns, unless given by name or by number from 1, are found from their units or
+        names. Of two unnamed columns, velocity is the one that spans the larger ratio. The other
+        options are those of `fit`.
         """
         from .calibration_table import read_points
 
-        return cls.fit(*read_points(path, voltage, velocity), law=law, degree=degree, n=n)
+        points = read_points(path, voltage_column, velocity_column)
+        return cls.fit(*points, law=law, degree=degree, n=n)
 
     def __call__(self, voltage: ArrayLike) -> NDArray[np.float64]:
         """The velocity in m/s at each voltage in V."""

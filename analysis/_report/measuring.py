@@ -20,7 +20,7 @@ from .._velocity.derivative import surrogate
 from .._velocity.faults import fault_counts, read_faults
 from .._velocity.increments import histograms, pdf_dataset, structure_dataset, usual_lags
 from .._velocity.notices import Notice, fault_notices, flow_notices, gap_notices, reading_notes
-from .._velocity.profile import measure_profile, require_length
+from .._velocity.profile import check_inertial_range, measure_profile, require_length
 from .._velocity.scales import Flow, checked_viscosity, quantity
 from .._velocity.series import Series, as_series
 from .._velocity.structure import zeta_dataset
@@ -88,8 +88,8 @@ def analyse(
     if raw.data.name == "log_dissipation":
         raise InputError("the record holds ln ε: take its exponential, or simulate without --log")
     require_length(raw)
-    for lags in (fit_range, inertial_range):
-        checked_range(lags, raw.record)
+    checked_range(fit_range, raw.record)
+    check_inertial_range(inertial_range, raw)
     notices, steps = reading_notes(raw)
     if viscosity is None and isinstance(raw.data.attrs.get("viscosity"), float | np.floating):
         viscosity = raw.data.attrs["viscosity"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._curves import Mapped, Tile
-from .gaps import SPIKE_REACH, find_spikes
+from .gaps import SPIKE_REACH, count_jumps, find_spikes
 from .kernels import add_histogram
 from .profile import Profile
 
@@ -17,6 +17,8 @@ STUCK_RUN = SPIKE_REACH
 
 class Faults(NamedTuple):
     spikes: int
+    #: Abrupt steps, of which each spike makes up to two.
+    jumps: int
     #: The samples that repeat the `STUCK_RUN` before them.
     stuck: int
     #: The share of neighbouring samples that are equal, away from the extremes.
@@ -32,7 +34,7 @@ class _Counts:
     rms_step: float
 
     def __call__(self, tile: Tile) -> np.ndarray:
-        """The spikes, stuck samples and repeats, the visits to each extreme, and a histogram."""
+        """The spikes, jumps, stuck samples, repeats, visits to each extreme, and a histogram."""
         width = (self.largest - self.smallest) / _BINS
         blocks, runs = tile.runs()
         histogram = np.zeros((len(blocks), _BINS))
@@ -42,7 +44,8 @@ class _Counts:
         repeats = (values[:, 1:] == values[:, :-1]) & ~(low | high)[:, 1:]
         visits = [np.count_nonzero(end[:, 1:] > end[:, :-1]) for end in (low, high)]
         spikes = len(find_spikes(tile.values, self.rms_step)[0])
-        counts = [spikes, _stuck(tile), np.count_nonzero(repeats), *visits]
+        jumps = count_jumps(tile.values, self.rms_step)
+        counts = [spikes, jumps, _stuck(tile), np.count_nonzero(repeats), *visits]
         return np.concatenate([counts, histogram.sum(axis=0)])
 
 
@@ -61,8 +64,8 @@ def fault_counts(profile: Profile) -> Mapped:
 
 
 def read_faults(profile: Profile, counts: np.ndarray) -> Faults:
-    spikes, stuck, repeats, *visits = counts[:5]
-    histogram, sums = counts[5:], profile.increments
+    spikes, jumps, stuck, repeats, *visits = counts[:6]
+    histogram, sums = counts[6:], profile.increments
     # A coarse converter leaves some bins empty.
     filled = histogram[histogram > 0]
     saturated = []
@@ -71,4 +74,6 @@ def read_faults(profile: Profile, counts: np.ndarray) -> Faults:
         # A smooth signal lingers at any turning point, so the pile must come from many visits.
         if times >= 10 and inwards[0] > 1.5 * inwards[1:5].max(initial=0) + 3 * inwards[0] ** 0.5:
             saturated.append((level, float(inwards[0] / histogram.sum())))
-    return Faults(int(spikes), int(stuck), float(repeats / sums.counts[:, 0].sum()), saturated)
+    return Faults(
+        int(spikes), int(jumps), int(stuck), float(repeats / sums.counts[:, 0].sum()), saturated
+    )

@@ -1,4 +1,4 @@
-"""Short gaps and spikes within a window of samples."""
+"""Short gaps, spikes and jumps within a window of samples."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,6 +14,8 @@ _TIMES_RMS, _TIMES_LOCAL = 4.0, 12.0
 # So do thin eddies, but they have flanks. So it must also be this many times the third largest
 # of the 16 closest steps or, as spikes in a cluster are, far more times the median step.
 _TIMES_FLANK, _TIMES_LOCAL_ALONE = 4.0, 40.0
+# A jump is this many times both the r.m.s. step and the fourth largest step nearby.
+_JUMP = 8.0
 
 
 def long_gaps(missing: np.ndarray) -> np.ndarray:
@@ -50,6 +52,15 @@ def find_spikes(values: np.ndarray, rms_step: np.ndarray | float) -> tuple[np.nd
     abrupt = (excess > _TIMES_FLANK * flank) | (excess > _TIMES_LOCAL_ALONE * local)
     spikes = abrupt & (excess > _TIMES_LOCAL * local)
     return rows[spikes], columns[spikes] + reach
+
+
+def count_jumps(values: np.ndarray, rms_step: float) -> int:
+    """The steps, `SPIKE_REACH` from either edge, that dwarf all but two of their neighbours."""
+    steps, reach = np.abs(np.diff(values)), SPIKE_REACH
+    rows, columns = np.nonzero(steps[:, reach - 1 : -reach] > _JUMP * rms_step)
+    around = sliding_window_view(steps, 2 * reach - 1, axis=1)[rows, columns]
+    flank = np.sort(np.nan_to_num(around), axis=1)[:, -4]
+    return int(np.count_nonzero(around[:, reach - 1] > _JUMP * flank))
 
 
 def _medians(windows: np.ndarray) -> np.ndarray:

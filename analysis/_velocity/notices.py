@@ -22,6 +22,9 @@ _HARM_OF_READING = {"suspect-type": _BOTH, "resampled": _EXPONENTS, "calibration
 _HIGHEST_INTENSITY = 0.2
 # In m/s. Few probes meet a faster flow, and many files in cm/s or mm/s hold larger numbers.
 _FASTEST = 100.0
+# The standard deviation over the mean of a bridge's voltage at an intensity of about 17%, where
+# King's law raises τ by a twentieth.
+_LINEAR_SWING = 0.025
 _MOST_EXCESS = 2.0
 # Shares of the derivative's variance: noise that lowers τ by a tenth, and a line worth a word.
 _HARMFUL_NOISE, _FAINTEST_LINE = 0.05, 0.0001
@@ -101,6 +104,14 @@ def fault_notices(
             "--despike.",
             _BOTH,
         )
+    if (jumps := faults.jumps - 2 * faults.spikes) > 0:
+        yield Notice(
+            "jumps",
+            f"The signal jumps in {jumps:,} place(s) by far more than the flow can, which inflates "
+            "ε from the derivative and the high orders. Mark dropouts with --missing or NaN, and "
+            "keep separate bursts in separate files.",
+            _BOTH,
+        )
     for level, share in faults.saturated:
         yield Notice(
             "saturation",
@@ -173,11 +184,14 @@ def _taylor(flow: Flow) -> Iterator[Notice]:
         )
         return
     if not series.calibrated:
+        curved = totals.std > _LINEAR_SWING * abs(totals.mean)
+        doubt = ", which a hot wire's is not over so wide a swing: τ comes out high" * curved
         yield Notice(
             "uncalibrated",
             f"The record is in {series.units or 'volts'}, not a velocity, so ε, the small "
             "lengths and Re_λ are left out, and the exponents hold as far as the response is "
-            "linear. Give --kings-law, --polynomial or --calibration.",
+            f"linear{doubt}. Give --kings-law, --polynomial or --calibration.",
+            _EXPONENTS if curved else (),
         )
         return
     positive = flow.profile.increments.smallest >= 0

@@ -153,6 +153,13 @@ def require_length(series: Series) -> None:
         )
 
 
+def check_inertial_range(inertial_range: Any, series: Series) -> None:
+    try:
+        checked_range(inertial_range, series.record)
+    except InputError as error:
+        raise InputError(str(error).replace("fit_range", "inertial_range")) from None
+
+
 def measure_profile(
     series: Series,
     *,

@@ -15,7 +15,7 @@ from .._exponents.slopes import within
 from .derivative import require_spacing, require_velocity
 from .increments import flatness, plain, signed_third, skewness
 from .noise import Noise, find_noise
-from .profile import Profile, log_curve, measure_profile
+from .profile import Profile, check_inertial_range, log_curve, measure_profile
 from .series import as_velocity
 from .welch import Spectrum, measure_spectrum
 
@@ -341,6 +341,7 @@ def flow_scales(
     series, viscosity = as_velocity(u, dim, rate), checked_viscosity(viscosity)
     require_velocity(series, "or call analyse for what needs neither")
     series.require_step()
+    check_inertial_range(inertial_range, series)
     profile = measure_profile(series, inertial_range=inertial_range, workers=workers)
     require_spacing(series, profile.totals, speed)
     if profile.uncorrelated:

@@ -168,7 +168,7 @@ def measure_spectrum(
     if segments == 0:
         raise InputError(
             f"the gaps leave no stretch of {size} samples for the spectrum: "
-            "give a shorter segment, or a record with fewer gaps"
+            f"give {'a shorter segment, or ' * (size > _SHORTEST)}a record with fewer gaps"
         )
     filled = float(table[:, -1].sum() / segments)
     return Spectrum(profile, size, table[:, :-2], table[:, -2], filled), others

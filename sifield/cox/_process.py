@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._arrays import finite, plain
+from .._arrays import plain
 from .._errors import InputError, real
 from .._field import SIField
 from .._labels import provenance
 from .._profile import gauss
 from .._random import Seed, resolve_seed
 from .._serial import Stored
-from ..ou._grid import Grid
+from ..ou._grid import Grid, checked_lags
 from ..ou._model import TOLERANCE, Model
 from ._drivers import Driver, LogGaussian, ShotNoise, as_driver
 from ._scatter import pattern
@@ -87,10 +87,8 @@ class Process(Stored, stored_as="cox.Process"):
 
         It is the density of pairs of points over that of a Poisson process. Lags may be arrays.
         """
-        lags = np.broadcast_arrays(finite("dx", dx), finite("dy", dy), finite("dt", dt))
-        if self._driver._dimension == 1 and lags[1].any():
-            raise InputError("dy needs two space dimensions: use an OU∧ field with dimension=2")
-        return plain(self._driver._correlator(lags[0], lags[1], lags[2], at))
+        dx, dy, dt = checked_lags(dx, dy, dt, self._driver._dimension)
+        return plain(self._driver._correlator(dx, dy, dt, at))
 
     def expected(self, estimate: xr.Dataset) -> xr.DataArray:
         """The pair correlation averaged over each bin of `cox.pair_correlation`'s `estimate`."""

@@ -181,7 +181,7 @@ class GermGrain(Stored, stored_as="germgrain.GermGrain"):
         if len(given) != (3 if forced else 2) or 0 in given:
             raise InputError(
                 f"the initial rain has shape {given}: give one frame of rows × "
-                "columns, or a sequence of frames with forced=True"
+                "columns, or a sequence of frames with forced=True (--set forced=true)"
             )
         frames = [self._frame(rain, threshold) for rain in (initial if forced else [initial])]
         nt = len(frames) + 1 if nt is None else count("nt", nt)

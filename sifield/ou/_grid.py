@@ -5,15 +5,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from .._arrays import Array
+from .._arrays import Array, finite
 from .._compute import require_memory
 from .._errors import InputError, count, positive
 from .._labels import even_coords, provenance
 from .._serial import Stored
 
 AXES = ("t", "y", "x")
+
+
+def checked_lags(dx: ArrayLike, dy: ArrayLike, dt: ArrayLike, dimension: int) -> tuple[Array, ...]:
+    """The lags as arrays of one shape."""
+    lags = np.broadcast_arrays(finite("dx", dx), finite("dy", dy), finite("dt", dt))
+    if dimension == 1 and lags[1].any():
+        raise InputError("dy needs two space dimensions: make an OU∧ field with dimension=2")
+    return lags
 
 
 class Grid(NamedTuple):

@@ -146,16 +146,18 @@ class Layer:
         return self.shape.weight(0.0, ages, offsets) if self.varying else exact
 
     def _blocks(self, seed: int, key: tuple[int, ...]) -> Iterator[Array]:
-        """The jumps, a stretch of time after another."""
+        """The jumps, one stretch of time after another."""
         edges = np.linspace(self.low[0], self.high[0], self.blocks + 1)
         blocks: Iterable[int] = range(self.blocks)
         for block in track(blocks, "Painting jumps", self.blocks) if self.blocks > 4 else blocks:
             rng = stream(seed, *key, block)
             sizes = self.noise.draw(self.volume / self.blocks, rng)
-            rng.shuffle(sizes)
+            times = rng.uniform(edges[block], edges[block + 1], sizes.size)
+            if not (self.by_entry and self.rates.size == 1):  # A series takes them in any order.
+                rng.shuffle(sizes)
+                times.sort()
             jumps = np.zeros((sizes.size, 5))
-            jumps[:, 0] = np.sort(rng.uniform(edges[block], edges[block + 1], sizes.size))
-            jumps[:, 3] = sizes
+            jumps[:, 0], jumps[:, 3] = times, sizes
             for axis in (1, 2)[2 - self.shape.dimension :]:
                 jumps[:, axis] = rng.uniform(self.low[axis], self.high[axis], sizes.size)
             if self.varying:
@@ -179,9 +181,8 @@ class Layer:
         nx = self.sizes[2]
         cuts = np.linspace(0, nx, min(workers, 1 + nx // 64) + 1).astype(int).tolist()
         rest = jumps, self.steps, self.left, self.right, self.table, self.rates
-        thread_each(
-            lambda slab: _paint.paint_entries(out, *slab, *rest), list(pairwise(cuts)), workers
-        )
+        slabs = list(pairwise(cuts))
+        thread_each(lambda slab: _paint.paint_entries(out, slab[0], slab[1], *rest), slabs, workers)
 
     def _paint_rows(self, out: Array, jumps: Array, workers: int) -> None:
         (nt, ny, nx), dt = self.sizes, self.steps[0]

@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._random import Seed, resolve_seed
 from .._serial import Stored
 from . import _laws
-from ._grid import Grid
+from ._grid import Grid, checked_lags
 from ._laws import Law
 from ._noise import is_positive
 from ._simulate import Sampler
@@ -84,11 +84,9 @@ class Model(Stored, ABC):
 
         The lags are in m and s, and may be arrays.
         """
-        lags = np.broadcast_arrays(finite("dx", dx), finite("dy", dy), finite("dt", dt))
-        if self.dimension == 1 and lags[1].any():
-            raise InputError("dy needs a field of two space dimensions: make it with dimension=2")
+        dx, dy, dt = checked_lags(dx, dy, dt, self.dimension)
         position = self._position(at)
-        total = sum(f.basis.cumulant(2) * f._pairs(*lags, position) for f in self._fields)
+        total = sum(f.basis.cumulant(2) * f._pairs(dx, dy, dt, position) for f in self._fields)
         return plain(total)
 
     def correlation(

@@ -1,7 +1,6 @@
 """A basis as drift, Gaussian noise and finitely many jumps, without losing positivity."""
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -84,10 +83,15 @@ def _positive_split(basis: Basis, volume: float, scale: float, tolerance: float)
             error = float(np.max(modulus * np.abs(np.expm1(gap))))
         if error <= tolerance:
             large_rates, drifts = np.array([jumps.large(threshold) for jumps in triplet.jumps]).T
-            atoms = np.array([*triplet.atoms, (size, rate)]).T
-            noise = Split(
-                max(triplet.drift + drifts.sum() - rate * size, 0.0), 0.0, *map(tuple, atoms)
+            fixed, fixed_rates = zip(*triplet.atoms, (size, rate), strict=True)
+            return Split(
+                drift=max(triplet.drift + drifts.sum() - rate * size, 0.0),
+                variance=0.0,
+                sizes=fixed,
+                rates=fixed_rates,
+                large=triplet.jumps,
+                large_rates=tuple(large_rates),
+                threshold=float(threshold),
+                error=error,
             )
-            large = {"large": triplet.jumps, "large_rates": tuple(large_rates)}
-            return replace(noise, threshold=float(threshold), error=error, **large)
     raise InputError(f"the jumps of {basis} cannot be held to tolerance={tolerance:g}: raise it")

@@ -1,6 +1,6 @@
 """Kernels that add jumps of the noise to a field [t, y, x].
 
-`jumps` has the columns t, y, x, size and mark, and is sorted by t; y is 0 in one space dimension.
+`jumps` has the columns t, y, x, size and mark; y is 0 in one space dimension.
 `steps` is (dt, dy, dx). Tables against age have even steps in √(age/depth), and `sides` holds the
 left and right half-widths. The helpers take no arrays, whose reference counts threads fight over.
 """

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 
 from .._errors import InputError
 from ..plot._field import field as draw
@@ -23,6 +24,9 @@ def draw_field(result: xr.DataArray, ax: Axes | None, model: "OUField | None") -
     snapshot = {"t", "y", "x"} <= set(result.dims)
     data = result.isel(t=-1) if snapshot else result
     ax = draw(data.rename("X*" if result.name == "integral" else "X"), ax=ax)
+    if ax.images:  # The field is a sum, so even a positive one reads best on a linear scale.
+        image = ax.images[-1]
+        image.set_norm(Normalize(*image.get_clim()))
     if snapshot:
         ax.set_title(f"t = {float(data.t):.4g} s", loc="left", fontsize="small")
     if ax.images and "t" not in data.dims:

@@ -134,7 +134,7 @@ class Shape:
         ages, durations = gauss_panels(self.age_edges(rate, 96), 4)
         values, sizes = self.slices(rate, ages)
         tail = np.cumsum(((values**power * sizes).sum(axis=1) * durations)[::-1])[::-1]
-        return float(ages[min(np.count_nonzero(tail > share * tail[0]), ages.size - 1)])
+        return float(ages[np.count_nonzero(tail[:-1] > share * tail[0])])
 
     def scales(self, rate: float) -> tuple[float, float]:
         """A length and a time over which the field changes much."""

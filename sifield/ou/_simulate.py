@@ -80,7 +80,7 @@ class Sampler:
         self.record = {
             "method": "+".join(name for name, used in engines.items() if used) or "constant",
             "tolerance": self.tolerance,
-            "covariance_error": self.error,
+            "covariance_error": float(self.error),
             "law_error": sum({job.noise: job.noise.error for job in jobs}.values(), 0.0),
             "excess_kurtosis": self.kurtosis,
         }

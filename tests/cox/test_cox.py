@@ -117,6 +117,44 @@ def test_errors_of_one_pattern_match_the_scatter():
     assert abs(np.log(scores.std())) < 4 / 60**0.5
 
 
+def test_the_estimate_says_when_it_cannot_be_trusted():
+    def measured(times, edges=(0, 1)):
+        return cox.pair_correlation({"t": times}, dt=edges, window={"t": (0, 1000)})
+
+    times = np.random.default_rng(0).uniform(0, 1000, 3000)
+    assert measured(times).reliable.all() and not measured(times).reason
+    assert measured(times, [0, 1e-4, 1]).reliable.values.tolist() == [False, True]
+    assert "span only 50%" in measured(times / 2).reason
+    trend = measured(times**2 / 1000)
+    assert "trend" in trend.reason and not trend.reliable.any()
+
+
+def test_empty_patterns_count_and_those_left_out_do_not():
+    process = cox.Process(CASES["OU"][0], scale=0.1)
+    points = process.simulate(nt=40, realisations=30, rng=1)
+    assert points.empty_realisations
+    assert cox.pair_correlation(points, dt=[0, 1]).intensity == points.sizes["point"] / 120
+    fullest = points.isel(point=points.realisation == np.bincount(points.realisation).argmax())
+    assert cox.pair_correlation(fullest, dt=[0, 1]).intensity == fullest.sizes["point"] / 4
+
+
+def test_coarse_cells_earn_a_warning():
+    with pytest.warns(UserWarning, match="too coarse"):
+        cox.Process(CASES["OU"][0]).simulate(nt=10, dt=3.0)
+
+
+def test_points_under_a_given_intensity():
+    intensity = xr.DataArray([[0, 900], [100, 400]], {"x": [10, 12], "t": [-1, 2]})
+    points = cox.scatter(intensity, rng=1)
+    counts = np.histogram2d(points.x, points.t, [[9, 11, 13], [-2.5, 0.5, 3.5]])[0]
+    assert counts.sum() == points.sizes["point"]
+    assert (np.abs(counts - 6 * intensity) <= 4 * np.sqrt(6 * intensity)).all()
+    with pytest.raises(InputError, match="intensity is negative"):
+        cox.scatter(intensity - 1)
+    with pytest.raises(InputError, match="even steps"):
+        cox.scatter(intensity.drop_vars("t"))
+
+
 @pytest.mark.parametrize("scale", [1.0, 1e-12])
 def test_the_command_line_simulates_a_model_file(cli, scale):
     process = cox.Process(CASES["shot noise"][0], scale=scale)

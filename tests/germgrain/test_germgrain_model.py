@@ -140,6 +140,20 @@ def test_results_keep_their_grid_and_survive_a_file(rain, tmp_path):
     xr.testing.assert_identical(again, result)
 
 
+def test_labelled_maps_are_matched_to_the_rain_by_name():
+    grid = {"lat": 5e6 + np.arange(4), "lon": np.arange(4)}
+    rain, threshold = (
+        xr.DataArray(each, grid) for each in np.random.default_rng(0).random((2, 4, 4))
+    )
+    assert (germgrain.wet(rain.expand_dims("time"), threshold.T) == (rain > threshold)).all()
+    sequence = xr.concat([rain, rain], "time").transpose("lat", "lon", "time")
+    assert GermGrain(0.5, 2).simulate(sequence, forced=True).dims == ("t", "lat", "lon")
+    with pytest.raises(InputError, match="coordinate lat"):
+        germgrain.wet(rain, threshold[::-1])
+    with pytest.raises(InputError, match="marks missing pixels"):
+        germgrain.wet(rain.where(rain > 0.5, 1e20))
+
+
 def test_the_stored_sample_opens():
     model = sifield.load_model(Path(__file__).parents[1] / "samples" / "germgrain-1.json")
     assert model == GermGrain(0.1, 6, 4, wind=(2, 1), margin=1, spread=0.5, thin=0.25)

@@ -134,6 +134,34 @@ def test_a_memory_much_shorter_than_the_lag_is_resolved():
     assert score((samples - 9) ** 2, variance) < 4
 
 
+@pytest.mark.parametrize(
+    ("sector", "mean"),
+    [
+        (Sector(100, 0.5, weight=lambda age: np.exp(-20 * age)), (200 - 1 / 20) / 20),
+        (Sector(100, 0.5, weight=lambda age, t: np.exp(-5 * age) * t), 4000 - 1 / 125),
+        (Sector(lambda t: np.where(t < 100, 1, 40), 0.5), 99.5 + 4000),
+    ],
+    ids=["short memory", "in two variables", "jumping lag"],
+)
+def test_a_rate_that_changes_quickly_has_its_mean(sector, mean):
+    model = Growth(sifield.Gamma(), sector, duration=200, form="rate")
+    assert model.mean_radius(200) == pytest.approx(mean, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("sector", "mean"),
+    [
+        (Sector(3, 1, weight=lambda offset: np.where(offset < 0.3, 1, 0)), 1.8),
+        (Sector(3, weight=lambda offset: np.exp(-((offset / 0.004) ** 2))), 0.012 * np.pi**0.5),
+        (Sector(3, lambda age: np.exp(-(((age - 1) / 0.02) ** 2))), 0.04 * np.pi**0.5),
+    ],
+    ids=["step", "peak", "flange"],
+)
+def test_the_cells_resolve_narrow_features(sector, mean):
+    model = Growth(sifield.Gaussian(mean=1, variance=0), sector, duration=5)
+    assert np.allclose(model.simulate([5], nx=8, rng=1), mean, rtol=5e-3, atol=0)
+
+
 def test_a_steep_control_measure_is_summed_rightly():
     steady = sifield.Gaussian(mean=1, variance=0)
     model = Growth(steady, Sector(10, 0.5), duration=10, control=lambda s: np.exp(s))

@@ -152,6 +152,50 @@ def test_the_split_keeps_the_field_stationary(rate, t, dimension):
     assert ou.Integrated(field).law(t).mean == pytest.approx(t * field.mean(), rel=1e-5)
 
 
+UNIT = sifield.Gaussian(mean=1.0)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "mean", "lag", "covariance"),
+    [
+        (
+            lambda age, offset: np.exp(-(((offset - 3) / 0.1) ** 2)),
+            0.1 * math.pi**0.5,
+            (0.1, 0.3),
+            0.05 * (math.pi / 2) ** 0.5 * math.exp(-0.8),
+        ),
+        (lambda age, offset: np.exp(-999 * age), 0.01, (5.0, 0.001), 0.0025 / math.e),
+        (lambda age, offset: np.abs(offset) < 1.234, 2.468, (1.0, 0.0), 0.734),
+        (lambda age, offset: np.cos(4 * age) ** 2, 5 + 5 / 65, (11.0, 0.0), 0.0),
+    ],
+    ids=["off centre", "short-lived", "box", "wavy"],
+)
+def test_a_kernel_is_resolved_whatever_its_scales(kernel, mean, lag, covariance):
+    field = ou.OUField(UNIT, 1.0, 5.0, kernel=kernel)
+    assert field.mean() == pytest.approx(mean, rel=1e-4)
+    assert field.covariance(*lag) == pytest.approx(covariance, rel=1e-4)
+    assert ou.Integrated(field).law(2.0).mean == pytest.approx(2 * mean, rel=1e-4)
+    decay, u, v = field.split(2.0)
+    assert u.mean + v.mean == pytest.approx((1 - decay) * mean, rel=1e-4)
+
+
+def test_kernels_in_the_plane_that_are_far_narrower_than_their_sets():
+    solid_angle = 2 * math.pi * (1 - math.cos(math.atan(1000)))
+    cone = ou.wedge(UNIT, 1.0, 1000.0, kernel="euclidean", dimension=2)
+    assert cone.variance() == pytest.approx(solid_angle / 4, rel=1e-4)
+    field = ou.OUField(GAMMA, 1.0, 9.0, kernel=lambda age, r: bell(age, 50 * r), dimension=2)
+    exact = GAMMA.cumulant(3) * math.pi / 50**2 / 9 * math.exp(-4 / 3)
+    assert field.cumulant([(0, 0, 0), (0.02, 0, 0), (0, 0.02, 0)]) == pytest.approx(exact, rel=1e-4)
+
+
+def test_the_integral_over_a_long_time():
+    total, t = ou.Integrated(ou.wedge(rate=1.0, speed=2.0)), 1e7
+    assert total.covariance(t, t) == pytest.approx(2 * (t - 1))
+    assert total.covariance(t, t, dx=20.0) == pytest.approx(22 * t * math.exp(-10), rel=1e-5)
+    fresh = ou.Integrated(ou.wedge()).conditional(2.0, given=0.0)
+    assert fresh.variance == pytest.approx(0.5 + 2 * math.exp(-2) - math.exp(-4) / 2)
+
+
 def test_a_kernel_that_grows_with_age_is_not_markov():
     field = ou.wedge(GAMMA, 1.0, 1.0, kernel=lambda age, offset: age)
     assert field.correlation(dt=1.0) == pytest.approx(math.exp(-1) * (1 + 2 / 3), rel=1e-4)
@@ -235,6 +279,8 @@ MAP = ou.RateMap([1.0, 2.0], extent=5)
         (lambda: ou.wedge(rate=ou.GammaRates(1.8), dimension=2), "infinite"),
         (lambda: ou.OUField(GAMMA, 1, lambda a: 1 / (1 + a)), "never narrow"),
         (lambda: ou.OUField(GAMMA, 1, lambda a: -a), "negative"),
+        (lambda: ou.OUField(GAMMA, 1, (0, 0)), "zero at every age"),
+        (lambda: ou.wedge(kernel=lambda age, offset: np.sin(99 * age * offset) ** 2), "too rough"),
         (lambda: ou.OUField(GAMMA, 1, np.exp), "infinite"),
         (lambda: ou.RateMap(lambda x: x - 1, 3), "must be positive"),
         (lambda: ou.wedge(rate=MAP).mean(), "at=x"),

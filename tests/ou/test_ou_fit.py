@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import sifield
 from sifield import InputError, ou
@@ -38,6 +39,9 @@ def test_it_says_what_cannot_be_identified():
     series = ou.fit(WEDGE.simulate(nt=5000, dt=0.5, rng=3))
     assert series.rate.reliable and "positions along x" in series.speed.reason
     assert series.model is None
+    assert series.speed.to_dict()["interval"] == [None, None]
+    assert series.rate.to_dict()["value"] == series.rate.value
+    assert repr(series).splitlines()[1].startswith("speed  not identified")
     assert "rate/speed" in ou.fit(WEDGE.simulate(nx=500, rng=3)).rate.reason
     assert "no correlation" in ou.fit(WEDGE.simulate(nt=500, dt=50.0, rng=3)).rate.reason
     assert "no correlation" in ou.fit(WEDGE.simulate(nt=500, nx=20, dx=99.0, rng=3)).speed.reason
@@ -55,6 +59,7 @@ def test_it_notices_data_that_are_no_wedge():
         (np.ones((9, 9)), {"dx": 1, "dt": 1}, "constant"),
         (np.arange(9.0), {}, "give dt="),
         (np.r_[np.arange(9.0), np.inf], {"dt": 1}, "infinite"),
+        (xr.DataArray(np.eye(9), dims=("t", "lon")), {"dt": 1}, "'lon': rename"),
         (["a", "b"], {}, "real numbers"),
         (np.arange(9.0), {"dt": 1, "confidence": 95}, "confidence"),
     ],

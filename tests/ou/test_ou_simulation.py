@@ -45,6 +45,10 @@ CASES = {
     "lopsided": (lambda: ou.OUField(GAUSSIAN + GAMMA, 1, (lambda a: 2 * a, 0.3)), PLANE),
     "euclidean": (lambda: ou.wedge(GAMMA, 1, 0.8, kernel="euclidean"), PLANE),
     "kernel": (lambda: ou.wedge(GAMMA, 1, 0.8, kernel=drifting), PLANE),
+    "narrow kernel": (
+        lambda: ou.OUField(GAMMA, 1, 1e4, kernel=lambda age, offset: np.exp(-((offset - 1) ** 2))),
+        PLANE,
+    ),
     "series": (lambda: ou.wedge(sifield.InverseGaussian(2), 1, 0.8), {"nt": 2000, "dt": 0.1}),
     "cut": (lambda: ou.wedge(GAUSSIAN + GAMMA, 1, 0.8), {"nx": 1000, "dx": 0.3}),
     "coarse": (lambda: ou.wedge(GAMMA, 1, 0.8), {"nx": 12, "nt": 12, "dx": 1e4, "dt": 1e4}),
@@ -85,6 +89,7 @@ def test_simulated_moments_match(name):
         (ou.wedge(rate=0.5, speed=2), (9, 1, 9), (5.0, 1, 0.1)),
         (ou.wedge(rate=0.5, speed=2), (50, 1, 1), (1e-4, 1, 1)),
         (ou.OUField(GAUSSIAN, 1, lambda a: np.where(a < 0.7, 0.5, 2)), (9, 1, 20), (0.3, 1, 0.23)),
+        (ou.OUField(GAUSSIAN, 1, (0, lambda a: a)), (4, 1, 5), (0.2, 1, 0.2)),
         (ou.wedge(kernel="euclidean"), (6, 1, 9), (0.13, 1, 0.17)),
         (ou.wedge(kernel="euclidean") + ou.wedge(), (6, 1, 7), (0.4, 1, 0.2)),
         (ou.wedge(kernel=drifting), (3, 1, 4), (0.4, 1, 0.7)),

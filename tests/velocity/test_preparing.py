@@ -87,6 +87,7 @@ def test_lazy_records_stay_lazy_and_give_the_same(u, on_disk, storage):
     [
         (lambda u: u.where(u["t"] != u["t"][70]), "gaps"),
         (with_spikes, "spikes"),
+        (lambda u: u.where(abs(u["t"] - 1) > 0.0002, 0), "jumps"),
         (lambda u: u.where(abs(u["t"] - 1) > 0.002, 0), "stuck"),
         (lambda u: u.clip(max=13.5), "saturation"),
         (lambda u: (u * 30).round() / 30, "quantisation"),
@@ -113,6 +114,14 @@ def test_a_sound_record_has_none_unless_the_viscosity_is_wrong(u):
     assert [w.code for w in analysis.diagnose(u, viscosity=15 * NU)] == ["inconsistent"]
 
 
+@pytest.mark.parametrize(("intensity", "affects"), [(0.03, ()), (0.2, ("exponents",))])
+def test_volts_cast_doubt_on_the_exponents_where_the_response_curves(u, intensity, affects):
+    speed = 10 + (u - 10) * (10 * intensity / u.std())
+    volts = np.sqrt(1.4 + 0.8 * speed.clip(min=0) ** 0.45).assign_attrs(units="V")
+    (found,) = (w for w in analysis.diagnose(volts) if w.code == "uncalibrated")
+    assert found.affects == affects
+
+
 def test_large_numbers_without_units_are_suspect(u, tmp_path):
     np.save(tmp_path / "u.npy", 100 * u.values)
     for units, suspect in ((None, True), ("cm/s", False)):
@@ -134,6 +143,8 @@ def test_cleaning_clears_its_warning_and_is_listed(u):
     assert not before.exponents["tau(1,1)"].reliable
     assert not before.curves["zeta"]["zeta_reliable"].any()
     after = analysis.analyse(faulty, viscosity=NU, despike=True, lowpass=7000)
-    assert not {"spikes", "noise-floor", "gaps"} & {warning.code for warning in after.warnings}
+    assert not {"spikes", "jumps", "noise-floor", "gaps"} & {
+        warning.code for warning in after.warnings
+    }
     assert [step.split()[0] for step in after.steps] == ["Despiked:", "Low-pass"]
     assert after.record == before.record
