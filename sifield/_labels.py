@@ -21,7 +21,7 @@ _AXES = {
     "t": {"units": "s", "long_name": "time"},
     "x": {"units": "m", "long_name": "position"},
     "y": {"units": "m", "long_name": "lateral position"},
-    "realisation": {"long_name": "realisation", "standard_name": "realization"},
+    "realisation": {"units": "1", "long_name": "realisation", "standard_name": "realization"},
 }
 
 
