@@ -38,6 +38,11 @@ def kernel(function: Function) -> Function:
     return _compiled(function)
 
 
+def fused_kernel(function: Function) -> Function:
+    """Like `kernel`, but a product and a sum may be one instruction, which rounds once."""
+    return _compiled(function, fastmath={"contract"})
+
+
 def summing_kernel(function: Function) -> Function:
     """Like `kernel`, but sums may be reordered so that they vectorise. NaN checks still work."""
     return _compiled(function, fastmath={"reassoc", "contract"})

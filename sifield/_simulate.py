@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 from ._compute import require_memory, thread_count, thread_map
 from ._engines.continuum import continuum
 from ._engines.engine import Array, Engine, Noise, Segments
+from ._engines.exponential import exponentiate
 from ._engines.lattice import Lattice
 from ._errors import InputError, count, optional_module, positive
 from ._labels import even_coords, provenance
@@ -157,25 +158,22 @@ class Run:
         return (self.nx,) if self.nx and self.nt else ()
 
     def fill(self, out: Array, realisation: int, index: int, workers: int = 1) -> None:
-        """Write one segment of one realisation to `out`."""
+        """Write one segment of one realisation to `out`, which is contiguous."""
         engine = self.engine(workers)
         constant = engine.constant + self.model._shift
 
         def sink(first: int, values: Array) -> None:
             target = out.reshape(-1, *values.shape[1:])[first : first + len(values)]
-            values += constant
             if self.log:
                 with np.errstate(over="ignore"):
-                    target[...] = values
+                    np.add(values, constant, out=target, casting="same_kind")
                 return
-            try:
-                with np.errstate(over="raise", under="ignore"):
-                    np.exp(values, out=target, casting="same_kind")
-            except FloatingPointError:
+            exponentiate(values.ravel(), constant, target.reshape(-1))
+            if target.max() == np.inf:
                 raise InputError(
                     f"the field overflows {self.dtype}: ask for its logarithm (log=True or --log), "
                     "or give the model a smaller mean or less intense noise"
-                ) from None
+                )
 
         engine.make(Noise(self.seed, realisation), index, sink, workers)
 

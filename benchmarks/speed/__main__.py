@@ -26,7 +26,7 @@ class PeakMemory:
         process = psutil.Process()
         while True:
             self.peak = max(self.peak, process.memory_info().rss)
-            time.sleep(0.02)
+            time.sleep(0.05)
 
     def take(self) -> int:
         """The peak in bytes since the last call."""

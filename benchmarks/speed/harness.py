@@ -1,5 +1,6 @@
 """Timing, and the row that each benchmark reports."""
 
+import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -42,3 +43,18 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - began)
     return min(times)
+
+
+def in_turns(*works: Callable[[], object], repeats: int = 7) -> list[float]:
+    """The median seconds of each work, after one run to warm up.
+
+    They take turns, so that a machine whose speed drifts treats all alike.
+    """
+    rounds = [[best_time(work, 1) for work in works] for _ in range(repeats + 1)]
+    return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
+
+
+def ten_times(small: Callable[[], object], large: Callable[[], object]) -> tuple[float, float]:
+    """The seconds of each. The small work is timed ten runs at a go, so that both last alike."""
+    ten, one = in_turns(lambda: [small() is None for _ in range(10)], large, repeats=3)
+    return ten / 10, one

@@ -19,7 +19,7 @@ import sifield
 from sifield._engines.split import split
 from sifield._simulate import _ENGINES
 
-from .harness import Row, best_time
+from .harness import Row, best_time, in_turns, ten_times
 
 BASES = {
     "Gaussian": sifield.Gaussian(),
@@ -44,25 +44,20 @@ def _work(basis: str, scale_ratio: float = 1024, **grid: Any) -> Callable[[], ob
     return partial(model.simulate, rng=1, **grid)
 
 
-def _repeated(work: Callable[[], object]) -> float:
-    work()
-    return best_time(work, 5)
-
-
-def _first_call(work: Callable[[], object]) -> float:
-    """With the kernels compiled but nothing of the model cached."""
+def _cold(work: Callable[[], object]) -> Callable[[], object]:
+    """As a first call: with the kernels compiled, but nothing of the model cached."""
 
     def cold() -> None:
         _ENGINES.clear()
         split.cache_clear()
         work()
 
-    return best_time(cold)
+    return cold
 
 
-def _floor(size: int) -> float:
+def _floor(size: int) -> Callable[[], object]:
     rng = np.random.default_rng(1)
-    return best_time(lambda: np.exp(rng.standard_normal(size)), 5)
+    return lambda: np.exp(rng.standard_normal(size))
 
 
 def _fif(basis: str, shape: tuple[int, ...], scale_ratio: int) -> float:
@@ -74,21 +69,23 @@ def _fif(basis: str, shape: tuple[int, ...], scale_ratio: int) -> float:
     size = shape[0] if len(shape) == 1 else shape
     options = {"causal": True, "periodic": False, "outer_scale": scale_ratio}
     with warnings.catch_warnings(action="ignore"):
-        return best_time(lambda: function(size, alpha, c1, 0.0, **options), 2)
+        return best_time(
+            lambda: function(size, alpha, c1, 0.0, **options), 1 if math.prod(shape) > 2**22 else 2
+        )
 
 
 def _against_floor_and_peer(shape: tuple[int, ...], scale_ratio: int) -> Iterator[Row]:
     series = len(shape) == 1
     what = f"series 2^{shape[0].bit_length() - 1}" if series else f"plane {shape[0]}²"
-    floor = _floor(math.prod(shape))
     for basis in BASES:
         work = _work(basis, scale_ratio, **dict(zip(("nt", "nx"), shape, strict=False)))
-        ours, name = _repeated(work), f"{basis} {what}"
+        (ours, floor), name = in_turns(work, _floor(math.prod(shape))), f"{basis} {what}"
         yield Row(name, ours, "floor", floor, len(shape) + (basis != "Gaussian"), note=FLOOR)
         if basis not in ("Gaussian", "stable"):
             continue
         if not series:
-            yield Row(f"{name}, first call", _first_call(work), "repeated call", ours, 2.5)
+            first, repeated = in_turns(_cold(work), work, repeats=3)
+            yield Row(f"{name}, first call", first, "repeated call", repeated, 2.5)
         if find_spec("scaleinvariance"):
             peer, target = ("FIF_1D", 20) if series else ("FIF_ND", 10)
             target = target if basis == "Gaussian" else 10
@@ -115,7 +112,7 @@ def _lattice(size: int) -> Iterator[Row]:
         "two Gaussian fields, the same widths on one side of the axis; it finds its slices' areas "
         "from 10⁵ random points, where our staircase has refinement 4"
     )
-    ours = _repeated(work)
+    (ours,) = in_turns(work)
     name = f"lattice {size}², Λ = 8"
     yield Row(name, ours, "simple_ambit_field", best_time(peer, 1), None, 1000, note)
 
@@ -129,9 +126,10 @@ def _user_set(side: int, scale_ratio: int) -> Iterator[Row]:
         cone = sifield.multiscaling(0.2, BASES[basis], scale_ratio=scale_ratio)
         models = sifield.SIField(cone.basis, ambit, mean=1.0), cone
         works = [partial(model.simulate, **grids[what], **steps) for model in models]
-        for call, time in (("", _repeated), (", first call", _first_call)):
+        for call, timed in (("", works), (", first call", map(_cold, works))):
+            ours, built_in = in_turns(*timed, repeats=5)
             name = f"{basis} {what} on a user's set{call}"
-            yield Row(name, time(works[0]), "built-in cone", time(works[1]), 2, note=note)
+            yield Row(name, ours, "built-in cone", built_in, 2, note=note)
 
 
 def _peak_megabytes(work: Callable[[], object]) -> float:
@@ -147,16 +145,16 @@ def _scaling(side: int, scale_ratio: int) -> Iterator[Row]:
     size = side**2
     for basis in ("Gaussian", "stable"):
         work = partial(_work, basis, scale_ratio)
-        wide = _repeated(_work(basis, 64 * scale_ratio, nt=size))
+        wide, narrow = in_turns(_work(basis, 64 * scale_ratio, nt=size), work(nt=size))
         name = f"{basis} series, Λ = {64 * scale_ratio}"
-        yield Row(name, wide, f"Λ = {scale_ratio}", _repeated(work(nt=size)), 2)
+        yield Row(name, wide, f"Λ = {scale_ratio}", narrow, 2)
         for what, across, rows in (("series", {}, size), ("plane", {"nx": side}, side)):
             name = f"{basis} {what}"
-            one, two = (_repeated(work(nt=4 * rows, **across, workers=n)) for n in (1, 2))
+            one, two = in_turns(*(work(nt=4 * rows, **across, workers=n) for n in (1, 2)))
             yield Row(f"{name}, two threads", two, "one thread", one, None, 1.7)
             large = work(nt=10 * rows, **across)
-            small = _repeated(work(nt=rows, **across))
-            yield Row(f"{name}, ten times the size", _repeated(large), "a tenth", small, 12)
+            tenth, whole = ten_times(work(nt=rows, **across), large)
+            yield Row(f"{name}, ten times the size", whole, "a tenth", tenth, 12)
             allowed = 2 * 80 * size / 1e6 + _ALLOWANCE_MB
             limit = f"2 × output + {_ALLOWANCE_MB} MB"
             yield Row(f"{name}, memory", _peak_megabytes(large), limit, allowed, 1, unit="MB")

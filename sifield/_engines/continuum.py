@@ -232,11 +232,13 @@ class Plane(_Continuum):
     def _paint(self, values: Array, first: int, ordinary: _Jumps, huge: _Jumps) -> None:
         nx, slabs = self._nx, self.slabs
         young = first + len(values) - self._stem if self._stem else math.inf
-        painting.paint_rows(values, nx, first, young, *ordinary, *slabs._arrays)
+        times, places, sizes = ordinary
+        painting.paint_rows(values, nx, first, young, times, places, sizes, *slabs._arrays)
         if self._stem:
             painting.paint_stems(values, nx, first, young, *ordinary, slabs.edges, slabs.right)
-        if huge[0].size:
-            painting.paint_rows(values, nx, first, math.inf, *huge, *slabs._arrays)
+        times, places, sizes = huge
+        if times.size:
+            painting.paint_rows(values, nx, first, math.inf, times, places, sizes, *slabs._arrays)
 
     def _jumps(self, noise: Noise, index: int) -> list[_Jumps]:
         """The ordinary jumps and the huge, each in order of time."""

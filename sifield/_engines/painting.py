@@ -12,7 +12,7 @@ from .engine import HUGE, Array
 _BITS = 14
 # Boxes of one length are counted at each sample above this many a sample, and get a draw of their
 # own for each stretch above this many in it.
-_DENSE, _MANY = 4.0, 24.0
+_DENSE, _MANY = 2.5, 4.0
 _GUIDE_BITS = 10
 
 
@@ -171,7 +171,8 @@ def add_boxes(out: Array, starts: Array, stops: Array, sizes: Array) -> None:
     """Add each box sample by sample, which no size can spoil."""
     for n in range(sizes.size):
         size = sizes[n]
-        for i in range(np.uint64(max(starts[n], 0)), np.uint64(min(max(stops[n], 0), out.size))):
+        stop: Any = min(max(stops[n], 0), out.size)
+        for i in range(np.uint64(max(starts[n], 0)), np.uint64(stop)):
             out[i] += size
 
 

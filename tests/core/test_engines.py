@@ -22,6 +22,7 @@ from sifield import (
 )
 from sifield._engines import continuum, gaussian, painting
 from sifield._engines.engine import Noise
+from sifield._engines.exponential import exponentiate
 from sifield._engines.lattice import Lattice
 
 BASES = [
@@ -271,3 +272,14 @@ def test_bad_requests(options, message):
 def test_overflow_is_refused():
     with pytest.raises(sifield.InputError, match="overflows float32"):
         sifield.multiscaling(0.2, mean=1e39).simulate(nt=100, dtype="float32", rng=1)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_the_exponential_is_numpys_to_the_last_place(dtype):
+    rng = np.random.default_rng(0)
+    ends = [0, -np.inf, np.inf, np.nan, -1e300, 1e300, -745.2, -745.1, 709.78, 709.79]
+    values = np.r_[ends, rng.normal(0, 3, 10**5), rng.uniform(-800, 800, 10**5)]
+    found = np.empty(values.size, dtype)
+    exponentiate(values - 0.5, 0.5, found)
+    with np.errstate(over="ignore"):
+        np.testing.assert_array_max_ulp(found, np.exp(values - 0.5 + 0.5).astype(dtype), 2)
