@@ -95,7 +95,7 @@ class Plan:
         return {(i, group): self.measures[i].measure(tile) for group, tile in tiles}
 
     def run_all(self, jobs: list[tuple[int, Box]], read: Reader, threads: int) -> Iterator[Parts]:
-        return thread_map(lambda job: self.run(job, read), jobs, threads)
+        return thread_map(lambda job: self.run(job, read), jobs, threads, ahead=4)
 
     def run_box(self, box: Box, read: Reader, threads: int = 1) -> Parts:
         return self.combine(self.run_all(self.jobs(box), read, threads))

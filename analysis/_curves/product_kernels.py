@@ -25,8 +25,7 @@ _WINDOW = 8192
 # The two-point loop is bound by its loads unless it holds eight sums in vector registers and uses
 # each load twice, so it is written with explicit vectors. LLVM maps them to any processor. They
 # stand in this file because Numba's cache would miss an edit to another.
-_LANES = _WIDEST = 8
-_LANES = 4
+_LANES, _WIDEST = 4, 8
 with suppress(RuntimeError):  # LLVM cannot list the features of every processor.
     if binding.get_host_cpu_features().get("avx512f"):
         _LANES = _WIDEST
@@ -169,6 +168,18 @@ def _add_any(
 
 
 @kernel
+def _four_places(origin: int, shifts: np.ndarray, lag: int) -> tuple[int, int, int, int]:
+    """Where the second point lies for four lags. Past the last lag, that one is repeated."""
+    last = len(shifts) - 1
+    return (
+        origin + shifts[min(lag, last), 1],
+        origin + shifts[min(lag + 1, last), 1],
+        origin + shifts[min(lag + 2, last), 1],
+        origin + shifts[min(lag + 3, last), 1],
+    )
+
+
+@kernel
 def _add_pairs(
     powers: np.ndarray,
     start: int,
@@ -178,7 +189,7 @@ def _add_pairs(
     couples: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Like `_add_any`, four lags at a time, for two points with the first at no shift.
+    """Like `_add_any`, eight sums at a time, for two points with the first at no shift.
 
     Each of `couples` names two orders with the same second power, or one order twice. `size` is
     a multiple of the lanes.
@@ -188,11 +199,10 @@ def _add_pairs(
         one, other = couples[couple, 0], couples[couple, 1]
         first, second = start + factors[one, 0] * width, start + factors[other, 0] * width
         later = start + factors[one, 1] * width
-        for lag in range(0, lags, 4):
-            at0 = later + shifts[lag, 1]
-            at1 = later + shifts[min(lag + 1, lags - 1), 1]
-            at2 = later + shifts[min(lag + 2, lags - 1), 1]
-            at3 = later + shifts[min(lag + 3, lags - 1), 1]
+        # A lone order takes four more lags in place of a partner.
+        more = 4 * (one == other)
+        for lag in range(0, lags, 4 + more):
+            at0, at1, at2, at3 = _four_places(later, shifts, lag)
             s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = zeros()
             if one != other:
                 for i in range(0, size, _LANES):
@@ -206,17 +216,23 @@ def _add_pairs(
                     z = load(powers, at3 + i)
                     s3, t3 = add_product(s3, a, z), add_product(t3, b, z)
             else:
+                at4, at5, at6, at7 = _four_places(later, shifts, lag + 4)
                 for i in range(0, size, _LANES):
                     a = load(powers, first + i)
                     s0 = add_product(s0, a, load(powers, at0 + i))
                     s1 = add_product(s1, a, load(powers, at1 + i))
                     s2 = add_product(s2, a, load(powers, at2 + i))
                     s3 = add_product(s3, a, load(powers, at3 + i))
+                    t0 = add_product(t0, a, load(powers, at4 + i))
+                    t1 = add_product(t1, a, load(powers, at5 + i))
+                    t2 = add_product(t2, a, load(powers, at6 + i))
+                    t3 = add_product(t3, a, load(powers, at7 + i))
             ones = total(s0), total(s1), total(s2), total(s3)
             others = total(t0), total(t1), total(t2), total(t3)
             for k in range(min(4, lags - lag)):
                 out[one, lag + k] += ones[k]
-                out[other, lag + k] += others[k]
+            for k in range(min(4, lags - lag - more)):
+                out[other, lag + more + k] += others[k]
 
 
 @summing_kernel

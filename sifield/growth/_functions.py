@@ -114,7 +114,7 @@ class Smooth(Stored, stored_as="growth.Smooth"):
     def detail(self, variable: str) -> int:
         return (dict(zip(self.variables, self.shape, strict=True)).get(variable, 0) + 1) // 2
 
-    def pieces(self, variable: str, share: float = 2.0) -> Array:
+    def pieces(self, variable: str, share: float = 3.0) -> Array:
         """A series resolves much finer detail near its ends, so these crowd there as well."""
         if self.detail(variable) < 3:
             return np.empty(0)

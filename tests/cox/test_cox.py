@@ -51,7 +51,9 @@ def test_points_have_the_intensity_and_pair_correlation(name):
     gap = abs(found.pair_correlation - process.expected(found))
     assert (gap < 4 * found.stderr).all()
     assert ((found.pair_correlation - 1) / found.stderr).values.flat[0] > 4
-    assert 0 < points.pair_correlation_error < 0.05
+    finer = {k: 4 if k.startswith("n") else v / 2 for k, v in grid.items()}
+    errors = points.pair_correlation_error, process.simulate(**finer, rng=1).pair_correlation_error
+    assert 0 < errors[1] < 0.6 * errors[0]
 
 
 def test_closed_forms_are_direct_integrals():

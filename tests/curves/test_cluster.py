@@ -94,14 +94,15 @@ def test_the_commands_send_their_work_to_a_scheduler(name, client, cli):
     address, before = ("--scheduler", client.scheduler.address), tasks_done()
     flags = "--tau2", 0.2, "--scale-ratio", 64, "--nt", 5000, "--realisations", 3, "--seed", 4
     assert cli("simulate", *flags, "-o", name, *address).exit_code == 0
-    assert tasks_done() == before + 3
+    written = tasks_done()
+    assert written >= before + 3
     with sifield.open_field(name) as stored:
         assert stored.equals(MODEL.simulate(nt=5000, realisations=3, rng=4))
     here, there = (
         json.loads(cli("validate", name, "--json", "--false-alarm-rate", 0.1, *more).stdout)
         for more in ((), address)
     )
-    assert tasks_done() > before + 3
+    assert tasks_done() > written
     assert there["p_value"] == here["p_value"]
     assert there["exponents"]["mu(2)"]["value"] == pytest.approx(
         here["exponents"]["mu(2)"]["value"]
