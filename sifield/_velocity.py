@@ -148,7 +148,7 @@ class Velocity(Stored, stored_as="Velocity"):
         nt: int,
         rng: Seed = None,
         realisations: int | None = None,
-        dtype: DTypeLike = np.float64,
+        dtype: DTypeLike = "float64",
         workers: int | None = None,
     ) -> xr.DataArray:
         """Draw a record, stationary from its first sample.
