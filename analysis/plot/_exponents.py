@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from sifield._errors import InputError
 from sifield.plot._canvas import COLOURS, SHADE, THEORY, axes
@@ -14,6 +13,7 @@ from sifield.plot._canvas import COLOURS, SHADE, THEORY, axes
 from .._exponents import Estimate
 from .._exponents.estimate import decimals, exponent_symbol
 from .._exponents.plan import pattern, xi_parts
+from ._ticks import plain_ticks
 
 _DOUBTFUL = "#888888"
 _FRACTIONS = ((r"\b0\.5\b", "½"), (r"\b0\.25\b", "¼"))
@@ -91,11 +91,7 @@ def _draw_curve(
     margin = (top / bottom) ** 0.08 * 1.001
     ax.set_ylim(bottom / margin, top * margin)
     if top < 1000 * bottom:  # Correlators span too little for ticks at powers of ten.
-        ax.yaxis.set_major_locator(
-            MaxNLocator(6) if top < 6 * bottom else LogLocator(subs=(1, 2, 5))
-        )
-        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        ax.yaxis.set_minor_formatter(NullFormatter())
+        plain_ticks(ax.yaxis, top / bottom)
     ax.set_ylabel(_curve_label(estimate, variable))
 
 

@@ -6,9 +6,7 @@ from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from sifield._errors import InputError
 from sifield._files import PathLike
@@ -16,6 +14,7 @@ from sifield.plot._canvas import COLOURS, SHADE, THEORY, axes, check_figure, new
 
 from .._fitting import Fit
 from .._validation import Validation
+from ._ticks import plain_ticks
 
 _FAILED = "#B00020"
 _VALUES = {
@@ -65,6 +64,8 @@ def validation(
     if check not in result.checks:
         raise InputError(f"there is no check {check!r}: choose from {', '.join(result.checks)}")
     ax, found = axes(ax), result.checks[check]
+    verdict = "passed" if found.passed else "FAILED"
+    ax.set_title(f"{check}: {verdict}", color=THEORY if found.passed else _FAILED, size="medium")
     for (label, curve), colour, marker in zip(
         found.curves.items(), COLOURS, _MARKERS, strict=False
     ):
@@ -82,21 +83,18 @@ def validation(
         ax.set_xticks(at, [f"{order:g}" for order in at])
         ax.set_xticks([], minor=True)
     else:
-        _plain_ticks(ax.xaxis, at[-1] / at[0])
+        plain_ticks(ax.xaxis, at[-1] / at[0])
     if deviations:
         ax.axhspan(-2, 2, color=SHADE, linewidth=0)
         ax.axhline(0, color=THEORY, linewidth=1)
         ax.set_ylim(min(ax.get_ylim()[0], -4), max(ax.get_ylim()[1], 4))
         ax.set_ylabel("off by σ")
-        return ax
-
-    ax.plot([], [], color=THEORY, linewidth=1, label="closed form")
-    ax.fill_between([], [], color=THEORY, alpha=0.18, linewidth=0, label="95% of true fields")
-    if check in _POWER_LAWS:
-        _log_values(ax)
-    ax.set_ylabel(_VALUES[check])
-    verdict = "passed" if found.passed else "FAILED"
-    ax.set_title(f"{check}: {verdict}", color=THEORY if found.passed else _FAILED, size="medium")
+    else:
+        ax.plot([], [], color=THEORY, linewidth=1, label="closed form")
+        ax.fill_between([], [], color=THEORY, alpha=0.18, linewidth=0, label="95% of true fields")
+        if check in _POWER_LAWS:
+            _log_values(ax)
+        ax.set_ylabel(_VALUES[check])
     ax.legend(frameon=False, fontsize="small")
     return ax
 
@@ -143,7 +141,7 @@ def _draw_correlator(ax: Axes, result: Fit, misfit: bool) -> None:
     lags, record, errors, model = (curves[n].values for n in ("lag", "record", "stderr", "twin"))
     ax.set_xscale("log")
     ax.set_xlabel("lag (samples)")
-    _plain_ticks(ax.xaxis, lags[-1] / lags[0])
+    plain_ticks(ax.xaxis, lags[-1] / lags[0])
     ax.axvspan(*result.fit_range, color=SHADE, linewidth=0, label="fit range")
     if not misfit:
         ax.errorbar(lags, record, errors, fmt="o", color=COLOURS[0], ms=3, lw=0.8, label="record")
@@ -180,19 +178,10 @@ def _draw_shapes(ax: Axes, result: Fit) -> None:
     ax.set_ylabel("τ(p, p) / p²")
 
 
-def _plain_ticks(axis: Axis, span: float) -> None:
-    """Ordinary numbers on a logarithmic axis, however little it spans."""
-    subs = (1, 2, 5) if span < 100 else (1,)
-    even = MaxNLocator(6, steps=[1, 2, 5, 10])
-    axis.set_major_locator(even if span < 6 else LogLocator(subs=subs))
-    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(NullFormatter())
-
-
 def _log_values(ax: Axes) -> None:
     ax.set_yscale("log")
     bottom, top = ax.get_ylim()
-    _plain_ticks(ax.yaxis, top / bottom)
+    plain_ticks(ax.yaxis, top / bottom)
 
 
 def _titled(title: str, width: float, height: float, colour: str = THEORY) -> Figure:
@@ -211,6 +200,8 @@ def save_validation(result: Validation, path: PathLike, overwrite: bool) -> None
         top = validation(result, name, ax=figure.add_subplot(grid[2 * row, column]))
         below = figure.add_subplot(grid[2 * row + 1, column], sharex=top)
         validation(result, name, ax=below, deviations=True)
+        below.set_title("")
+        below.legend().remove()
         top.set_xlabel("")
         top.tick_params(labelbottom=False)
     save_figure(figure, path, overwrite)
