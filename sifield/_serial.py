@@ -70,14 +70,18 @@ def decode(value: Any) -> Any:
         return tuple(decode(item) for item in value)
     if not isinstance(value, dict):
         return value
-    name = str(value.get("type"))
+    name = value.get("type")
+    if not isinstance(name, str):
+        raise InputError(f'the part of the model that holds {list(value)} lacks its "type"')
     if name == "float":
         return float(value["value"])
     for home in _HOMES.get(name.rpartition(".")[0], ()):
         if name not in _TYPES:
             importlib.import_module(f"sifield.{home}")
     if name not in _TYPES:
-        raise InputError(f"the model holds an unknown type {name!r}: a newer sifield may read it")
+        raise InputError(
+            f"the model holds an unknown type {name!r}: check its spelling, or upgrade sifield"
+        )
     arguments = {key: decode(item) for key, item in value.items() if key != "type"}
     try:
         return _TYPES[name](**arguments)
@@ -95,9 +99,12 @@ def from_json(text: str) -> Any:
             'this JSON is not a model (it lacks "format": "sifield-model"): write one with '
             "sifield fit -o or sifield.save"
         )
-    if document.get("version") != MODEL_FORMAT:
+    version = document.get("version")
+    if not isinstance(version, int):
+        raise InputError(f'the "version" of the model must be a whole number, not {version!r}')
+    if version != MODEL_FORMAT:
         raise InputError(
-            f"the model has format version {document.get('version')} and this release reads "
+            f"the model has format version {version} and this release reads "
             f"version {MODEL_FORMAT}: upgrade sifield"
         )
     model = decode(document.get("model"))

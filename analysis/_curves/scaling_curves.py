@@ -100,9 +100,9 @@ def structure_functions(
     Returns
     -------
     Dataset
-        ``absolute`` = ⟨|δ|ᵖ⟩ and ``signed`` = ⟨δᵖ⟩ (order, lag), in the data's units to the
+        ``absolute`` = `⟨|δ|ᵖ⟩` and ``signed`` = ⟨δᵖ⟩ (order, lag), in the data's units to the
         power p; ``absolute_stderr`` and ``signed_stderr``; and the ``count`` of increments.
-        For an order that is not whole, ``signed`` is ⟨sign(δ) |δ|ᵖ⟩.
+        For an order that is not whole, ``signed`` is `⟨sign(δ) |δ|ᵖ⟩`.
 
     Examples
     --------

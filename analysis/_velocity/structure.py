@@ -115,7 +115,7 @@ def zeta(
     dim: Any = None,
     workers: int | None = None,
 ) -> Estimate | xr.Dataset:
-    """The exponent of the absolute structure function, ⟨|δu(r)|ᵖ⟩ ∝ r^ζ(p).
+    """The exponent of the absolute structure function, `⟨|δu(r)|ᵖ⟩ ∝ r^ζ(p)`.
 
     Parameters
     ----------

@@ -109,7 +109,7 @@ def twin(
 
     Parameters
     ----------
-    result : Fit
+    result : sifield.analysis.Fit
     panel : {"correlator", "misfit", "shape"}
         c(1,1) of both, with the fit range shaded; the twin's relative miss; or the exponents
         τ(p, p)/p², which are level for a lognormal field, with each candidate's.

@@ -113,7 +113,7 @@ class Stable(Basis, stored_as="Stable"):
 
 @dataclass(frozen=True)
 class NIG(Basis, stored_as="NIG"):
-    """Normal inverse Gaussian noise: K(θ) = δ(√(α² − β²) − √(α² − (β + θ)²)), |β + θ| ≤ α.
+    """Normal inverse Gaussian noise: K(θ) = δ(√(α² − β²) − √(α² − (β + θ)²)), `|β + θ| ≤ α`.
 
     Examples
     --------

@@ -41,7 +41,7 @@ def pair_correlation(
         The coordinates "t", "x" and "y", as far as there are any, in s and m. Whole numbers under
         "realisation" tell independent patterns apart.
     dx, dt : array
-        The edges of the bins of distance and of |Δt|. Give each that the points have.
+        The edges of the bins of distance and of time lag. Give each that the points have.
     window : dict, optional
         The ends of the observed box, such as ``{"x": (0, 50), "t": (0, 20)}``. A result of
         `Process.simulate` knows its own.

@@ -40,7 +40,7 @@ class TumourFit(Summary):
     width : Parameter
         φ₀, in radians.
     alpha, beta : Parameter
-        |α| and |β| for a basis of unit variance, if the lags were given.
+        The sizes of α and β for a basis of unit variance, if the lags were given.
     model : Growth or None
         The Gaussian model with these values, for this time, if the lags were given.
     """

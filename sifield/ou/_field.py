@@ -329,7 +329,7 @@ def wedge(
     """The OU∧ field on a wedge (a cone, in two dimensions) of half-width ``speed · age``.
 
     On a line, with a basis of variance σ², its covariance is
-    σ²·speed/(2·rate) · exp(−rate·max(|Δt|, |Δx|/speed)).
+    `σ²·speed/(2·rate) · exp(−rate·max(|Δt|, |Δx|/speed))`.
 
     Parameters
     ----------

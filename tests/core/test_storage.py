@@ -98,6 +98,8 @@ def test_files_are_replaced_only_on_request_and_never_half_written(tmp_path):
         ('{"tau2": 0.2}', "not a model"),
         (MODEL.to_json().replace('"version": 1', '"version": 9'), "upgrade"),
         (MODEL.to_json().replace("Stable", "Other"), "unknown type"),
+        (MODEL.to_json().replace('"version": 1', '"version": "1"'), "whole number"),
+        (MODEL.to_json().replace('"type"', '"kind"'), 'lacks its "type"'),
         (MODEL.to_json().replace("tau2", "tau"), "wrong or missing"),
     ],
 )
