@@ -171,8 +171,7 @@ def add_boxes(out: Array, starts: Array, stops: Array, sizes: Array) -> None:
     """Add each box sample by sample, which no size can spoil."""
     for n in range(sizes.size):
         size = sizes[n]
-        start: Any = max(starts[n], 0)
-        stop: Any = min(max(stops[n], 0), out.size)
+        start, stop = max(int(starts[n]), 0), min(max(int(stops[n]), 0), out.size)
         for i in range(np.uint64(start), np.uint64(stop)):
             out[i] += size
 
