@@ -179,7 +179,7 @@ def add_boxes(out: Array, starts: Array, stops: Array, sizes: Array) -> None:
 @kernel
 def _column(place: float, nx: int) -> Any:
     """The first column past `place`, within 0 to nx."""
-    return np.uint64(min(max(np.int64(place + 1.0), 0), nx))
+    return np.uint64(min(max(int(place + 1.0), 0), nx))
 
 
 @kernel
