@@ -2,8 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike
 
 from ._ambit import Ambit, Cone
+from ._arrays import finite, plain
 from ._bases import Basis, Gaussian
 from ._bases.basis import require_basis
 from ._errors import InputError, positive, real
@@ -60,18 +64,18 @@ class Multiscaling(SIField, stored_as="Multiscaling"):
         )
         super().__init__(basis, cone, None, positive("mean", mean))
 
-    def mu(self, order: float) -> float:
-        """μ(n) = τ(2)·(K(n) − nK(1)) / (K(2) − 2K(1)), SBE (33).
+    def mu(self, order: ArrayLike) -> Any:
+        """μ(n) = τ(2)·(K(n) − nK(1)) / (K(2) − 2K(1)), SBE (33), for one order or an array.
 
         Coarse-grained moments scale as Mₙ(l) ∝ l^−μ(n) below the `critical_order`.
         """
-        order = real("order", order)
-        at_order, one, two = (self.basis.kumulant(theta) for theta in (order, 1, 2))
-        return self.tau2 * (at_order - order * one) / (two - 2 * one)
+        n = finite("order", order)
+        at_order, one, two = (self.basis.kumulant(theta) for theta in (n, 1, 2))
+        return plain(self.tau2 * (at_order - n * one) / (two - 2 * one))
 
-    def tau(self, a: float = 1, b: float = 1) -> float:
+    def tau(self, a: ArrayLike = 1, b: ArrayLike = 1) -> Any:
         """τ(a, b): the two-point correlator of those orders falls as lag^−τ. SBE (23)."""
-        a, b = real("an order", a), real("an order", b)
+        a, b = finite("an order", a), finite("an order", b)
         return self.mu(a + b) - self.mu(a) - self.mu(b)
 
     def xi(self, *orders: float) -> float:

@@ -31,6 +31,13 @@ def test_worked_exponents(basis, expected):
     assert values == pytest.approx(expected, abs=6e-7)
 
 
+def test_exponents_take_arrays_of_orders():
+    model, n = sifield.multiscaling(0.2), np.linspace(-2, 6, 9)
+    assert model.mu(n) == pytest.approx(0.1 * n * (n - 1))
+    assert model.tau(n[:, None], [1, 2]) == pytest.approx(0.2 * np.outer(n, [1, 2]))
+    assert type(model.mu(3)) is type(model.tau(1, 2)) is float
+
+
 def test_she_leveque():
     model = sifield.multiscaling(2 / 9, Poisson(jump=math.log(2 / 3)))
     assert [p / 3 - model.mu(p / 3) for p in (2, 6)] == pytest.approx([0.69594, 1.77778], abs=6e-6)
