@@ -196,8 +196,10 @@ class Plane(_Continuum):
         require_memory(48.0 * lead * (self._nx + reach), "the covariance of the plane", _COARSER)
         period = 2 * fft.next_fast_len((self._nx + reach + 1) // 2, real=True)
         length = nt
-        if 8 * period * nt > _WHOLE_PLANE and nt > 2 * lead:
-            rows = min(max(_WHOLE_PLANE // (16 * period), 2 * lead), max(7 * lead, 1024))
+        # Each segment draws the noise of `lead` more rows, so only a wide plane has short ones.
+        least = 2 * lead if 8 * period * lead <= _WHOLE_PLANE else lead
+        if 8 * period * nt > _WHOLE_PLANE and nt > least:
+            rows = min(max(_WHOLE_PLANE // (16 * period), least), max(7 * lead, 1024))
             length = min(nt, fft.next_fast_len(max(rows, 16) + lead, real=True) - lead)
         self.segments = Segments(nt, length, lead)
         self.scratch = 8.0 * period * length
