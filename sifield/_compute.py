@@ -21,6 +21,12 @@ Result = TypeVar("Result")
 # is never touched, so it costs nothing here or with another allocator.
 np.empty(30 * 2**20, np.uint8)
 
+# New threads take milliseconds to spread over the cores, so pools are kept between calls, by their
+# size. A call has its pool to itself, so nested calls cannot block each other.
+_IDLE_POOLS: dict[int, list[ThreadPoolExecutor]] = {}
+if hasattr(os, "register_at_fork"):  # A forked child has none of their threads.
+    os.register_at_fork(after_in_child=_IDLE_POOLS.clear)
+
 
 def _compiled(function: Function, **options: Any) -> Function:
     # Kernels release the GIL and run under our own thread pool: Numba's parallel=True aborts
@@ -69,7 +75,11 @@ def thread_map(
         yield from map(function, items)
         return
     pending: deque[Future[Result]] = deque()
-    pool = ThreadPoolExecutor(threads)
+    idle = _IDLE_POOLS.setdefault(threads, [])
+    try:
+        pool = idle.pop()
+    except IndexError:
+        pool = ThreadPoolExecutor(threads)
     try:
         for item in items:
             pending.append(pool.submit(function, item))
@@ -77,8 +87,10 @@ def thread_map(
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
-    finally:
+    except BaseException:
         pool.shutdown(cancel_futures=True)
+        raise
+    idle.append(pool)
 
 
 def thread_each(

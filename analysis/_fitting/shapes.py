@@ -140,6 +140,16 @@ def rank(exponents: Jackknifed, families: tuple[Family, ...]) -> list[Candidate]
     ]
 
 
+def tau2_of_any(candidates: list[Candidate]) -> Parameter:
+    """The best family's τ(2), with an interval that holds those of all that fit about as well."""
+    best = candidates[0]
+    own = best.parameters["tau2"]
+    rivals = (each for each in candidates if each.chi_square <= best.chi_square + _PENALTY)
+    lows, highs = zip(*(each.parameters["tau2"].interval for each in rivals), strict=True)
+    widening = (max(highs) - min(lows)) / (own.interval[1] - own.interval[0])
+    return replace(own, stderr=own.stderr * widening, interval=(min(lows), max(highs)))
+
+
 def _ranked(
     exponents: Jackknifed, families: tuple[Family, ...], covariance: np.ndarray
 ) -> list[Candidate]:

@@ -19,7 +19,7 @@ from .._exponents.slopes import slope_weights, within
 from .._warnings import warnings_of
 from .result import Fit
 from .scales import agreeing_range, large_scale, small_scale
-from .shapes import FAMILIES, ORDERS, POOR_FIT, Candidate, Family, rank
+from .shapes import FAMILIES, ORDERS, POOR_FIT, Candidate, Family, rank, tau2_of_any
 from .source import dissipation_record, refuse_steady
 
 _PAIRS = [(order, order) for order in ORDERS.tolist()]
@@ -121,7 +121,8 @@ def fit(
     curves = _curves(record, survey, one_point, exponents, max(_BEYOND * large.value, last))
     speed = speed or record.attrs.get("mean_speed")
     extents = _extents(record, axis, large, across, best.tau2, first, speed) if ends else {}
-    parameters = best.parameters | extents | {"mean": _mean(one_point)}
+    parameters = best.parameters | {"tau2": tau2_of_any(candidates)}
+    parameters |= extents | {"mean": _mean(one_point)}
     settings: dict[str, Any] = {name: parameters[name].value for name in (*extents, "mean")}
     lags, measured = curves["lag"].values, curves["record"].values
     separations = lags * record.step()

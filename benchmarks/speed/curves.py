@@ -9,7 +9,7 @@ import numpy as np
 import sifield
 from sifield import analysis
 
-from .harness import Row, best_time, in_turns, ten_times
+from .harness import Row, best_time, in_turns, ten_times, two_threads
 
 PAIRS = [(1, 1), (1, 2), (2, 1), (2, 2), (0.5, 0.5), (1, 3)]
 ORDERS = [1, 2, 3, 4, 5, 6]
@@ -30,8 +30,7 @@ def rows(quick: bool) -> Iterator[Row]:
     yield _against_dot(series)
     yield from _against_peer(series)
     for name, curves in CURVES.items():
-        one, two = in_turns(*(partial(curves, series, workers=n) for n in (1, 2)), repeats=15)
-        yield Row(f"{name}, two threads", two, "one thread", one, at_least=1.7)
+        yield two_threads(name, partial(curves, series), 1 if quick else 21)
     for name, curves in CURVES.items():
         tenth, whole = ten_times(*(partial(curves, data, workers=2) for data in (series, long)))
         yield Row(f"{name}, ten times the size", whole, "a tenth", tenth, at_most=12)

@@ -3,7 +3,13 @@
 import statistics
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,29 @@ def in_turns(*works: Callable[[], object], repeats: int = 7) -> list[float]:
     """
     rounds = [[best_time(work, 1) for work in works] for _ in range(repeats + 1)]
     return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
+
+
+def two_threads(name: str, work: Callable[..., object], repeats: int) -> Row:
+    """`work(workers=2)` against one worker. A bare loop shows what the machine allows then."""
+    with ThreadPoolExecutor(2) as pool:
+        alone, shared = (partial(_bare_loop, each) for each in (map, pool.map))
+        works = partial(work, workers=1), partial(work, workers=2), alone, shared
+        one, two, bare_one, bare_two = in_turns(*works, repeats=repeats)
+    against = f"one thread (bare loop: {bare_one / bare_two:.2f})"
+    return Row(f"{name}, two threads", two, against, one, at_least=1.7)
+
+
+@numba.njit(nogil=True, fastmath=True)
+def _arithmetic(values: np.ndarray) -> float:
+    total = 0.0
+    for shift in range(20_000):
+        for i in range(values.size):
+            total += (values[i] + shift) ** 4
+    return total
+
+
+def _bare_loop(each: Callable[..., Any]) -> object:
+    return list(each(_arithmetic, np.ones((16, 1024))))
 
 
 def ten_times(small: Callable[[], object], large: Callable[[], object]) -> tuple[float, float]:

@@ -19,7 +19,7 @@ import sifield
 from sifield._engines.split import split
 from sifield._simulate import _ENGINES
 
-from .harness import Row, best_time, in_turns, ten_times
+from .harness import Row, best_time, in_turns, ten_times, two_threads
 
 BASES = {
     "Gaussian": sifield.Gaussian(),
@@ -150,8 +150,7 @@ def _scaling(side: int, scale_ratio: int) -> Iterator[Row]:
         yield Row(name, wide, f"Λ = {scale_ratio}", narrow, 2)
         for what, across, rows in (("series", {}, size), ("plane", {"nx": side}, side)):
             name = f"{basis} {what}"
-            one, two = in_turns(*(work(nt=4 * rows, **across, workers=n) for n in (1, 2)))
-            yield Row(f"{name}, two threads", two, "one thread", one, None, 1.7)
+            yield two_threads(name, work(nt=4 * rows, **across), 7 if size > 2**16 else 1)
             large = work(nt=10 * rows, **across)
             tenth, whole = ten_times(work(nt=rows, **across), large)
             yield Row(f"{name}, ten times the size", whole, "a tenth", tenth, 12)
