@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import sifield
 from sifield import analysis
@@ -27,7 +28,7 @@ def rows(quick: bool) -> Iterator[Row]:
     size = 2**15 if quick else 2**22
     long = sifield.multiscaling(tau2=0.2).simulate(nt=10 * size, rng=1).values
     series = long[:size]
-    yield _against_dot(series)
+    yield from (_against_dot(series, threads) for threads in (1, 2))
     yield from _against_peer(series)
     for name, curves in CURVES.items():
         yield two_threads(name, partial(curves, series), 1 if quick else 21)
@@ -43,21 +44,23 @@ def rows(quick: bool) -> Iterator[Row]:
     yield Row("Memory of those curves, beside the data", peak, "limit", 64, at_most=1, unit="MB")
 
 
-def _against_dot(series: np.ndarray) -> Row:
+def _against_dot(series: np.ndarray, threads: int) -> Row:
     powers = {order: series**order for pair in PAIRS for order in pair}
 
     def loop() -> object:
         return [[np.dot(powers[a][:-lag], powers[b][lag:]) for lag in LAGS] for a, b in PAIRS]
 
-    seconds, theirs = in_turns(partial(CURVES["Two-point correlators"], series, workers=2), loop)
+    with threadpool_limits(threads, "blas"):
+        ours = partial(CURVES["Two-point correlators"], series, workers=2)
+        seconds, theirs = in_turns(ours, loop)
     return Row(
         f"Two-point correlators, {len(LAGS)} lags × {len(PAIRS)} pairs, {series.size:,} points",
         seconds,
-        "loop of np.dot",
+        f"loop of np.dot, BLAS threads: {threads}",
         theirs,
         at_least=10,
-        note="its powers are made beforehand and not timed, and it has as many threads as BLAS "
-        "is given; ours also makes the powers, checks the data and gives errors",
+        note="its powers are made beforehand and not timed; ours also makes the powers, checks "
+        "the data and gives errors",
     )
 
 
