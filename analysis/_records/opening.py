@@ -259,5 +259,6 @@ def join(records: Sequence[Record], chunks: Any = None, *, load: bool = True) ->
         data = sources.lazily_indexed(source)
     attrs = _attrs(records)
     name = _name(first, attrs["quantity"])
-    record = xr.DataArray(xr.Variable(dims, data), coords, name=name, attrs=attrs)
+    # The constructor would copy the coordinates.
+    record = xr.DataArray(xr.Variable(dims, data), name=name, attrs=attrs).assign_coords(coords)
     return record if chunks is None else record.chunk(chunks)

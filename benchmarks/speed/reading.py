@@ -9,7 +9,7 @@ import pandas as pd
 
 from sifield import analysis
 
-from .harness import Row, best_time
+from .harness import Row, in_turns
 
 _NOTE = "we also find the layout, check every stamp and look for fillers, in all threads"
 
@@ -36,9 +36,9 @@ def rows(quick: bool) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "probe.csv")
         _write(path, size)
-        repeats = 1 if quick else 2
-        theirs = best_time(lambda: pd.read_csv(path, sep=",", dtype=np.float64), repeats)
-        ours = best_time(lambda: analysis.open_record(path), repeats)
+        theirs, ours = in_turns(
+            lambda: pd.read_csv(path, sep=",", dtype=np.float64), lambda: analysis.open_record(path)
+        )
     yield Row(
         f"Read a CSV of {size:,} rows", ours, "pandas.read_csv", theirs, at_most=1.5, note=_NOTE
     )

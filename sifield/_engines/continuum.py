@@ -43,12 +43,15 @@ class _Continuum(Engine):
         self.cell = dx * dt
 
     def _scatter(self, noise: Noise, index: int, low: float, high: float) -> list[Array]:
-        """Times from the segment's start, places from `low` to `high`, and sizes of its jumps."""
+        """A segment's jumps: rising times from its start, places from `low` to `high`, sizes."""
         found = []
         for key, start, length in self.segments.pieces(index):
             rng = noise.jumps(key)
             sizes = self.parts.draw(length * (high - low) * self.cell, rng)
-            when, where = rng.random((2, sizes.size))
+            rng.shuffle(sizes)
+            # Sorted uniform times, without a sort: their gaps are exponential.
+            sums = np.cumsum(rng.standard_exponential(sizes.size + 1))
+            when, where = sums[:-1] / sums[-1], rng.random(sizes.size)
             times = start - self.segments.lead + length * when
             found.append((times, low + (high - low) * where, sizes))
         return [np.concatenate(part) for part in zip(*found, strict=True)]
@@ -246,9 +249,8 @@ class Plane(_Continuum):
         """The ordinary jumps and the huge, each in order of time."""
         low, high = self.slabs.bounds()
         times, places, sizes = self._scatter(noise, index, low.min(), self._nx - 1 + high.max())
-        order = np.argsort(times)
-        huge = np.abs(sizes[order]) > HUGE
-        return [(times[n], places[n], sizes[n]) for n in (order[~huge], order[huge])]
+        huge = np.abs(sizes) > HUGE
+        return [(times[n], places[n], sizes[n]) for n in (~huge, huge)]
 
 
 def continuum(
