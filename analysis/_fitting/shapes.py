@@ -140,14 +140,19 @@ def rank(exponents: Jackknifed, families: tuple[Family, ...]) -> list[Candidate]
     ]
 
 
-def tau2_of_any(candidates: list[Candidate]) -> Parameter:
-    """The best family's τ(2), with an interval that holds those of all that fit about as well."""
+def tau2_of_any(candidates: list[Candidate], measured: tuple[float, float]) -> Parameter:
+    """The best family's τ(2), with its interval stretched over all that fit about as well.
+
+    The stretch stops at the `measured` interval of τ(1,1), which assumes no family.
+    """
     best = candidates[0]
     own = best.parameters["tau2"]
     rivals = (each for each in candidates if each.chi_square <= best.chi_square + _PENALTY)
     lows, highs = zip(*(each.parameters["tau2"].interval for each in rivals), strict=True)
-    widening = (max(highs) - min(lows)) / (own.interval[1] - own.interval[0])
-    return replace(own, stderr=own.stderr * widening, interval=(min(lows), max(highs)))
+    low = min(own.interval[0], max(min(lows), measured[0]))
+    high = max(own.interval[1], min(max(highs), measured[1]))
+    widening = (high - low) / (own.interval[1] - own.interval[0])
+    return replace(own, stderr=own.stderr * widening, interval=(low, high))
 
 
 def _ranked(

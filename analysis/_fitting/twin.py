@@ -121,7 +121,7 @@ def fit(
     curves = _curves(record, survey, one_point, exponents, max(_BEYOND * large.value, last))
     speed = speed or record.attrs.get("mean_speed")
     extents = _extents(record, axis, large, across, best.tau2, first, speed) if ends else {}
-    parameters = best.parameters | {"tau2": tau2_of_any(candidates)}
+    parameters = best.parameters | {"tau2": tau2_of_any(candidates, survey.tau(1, 1).interval)}
     parameters |= extents | {"mean": _mean(one_point)}
     settings: dict[str, Any] = {name: parameters[name].value for name in (*extents, "mean")}
     lags, measured = curves["lag"].values, curves["record"].values

@@ -227,6 +227,13 @@ def _name(record: Record, quantity: str) -> str:
     return quantity if quantity in ("velocity", "voltage", "dissipation") else "signal"
 
 
+def _detached(values: np.ndarray) -> np.ndarray:
+    """Writable values that keep no file open, and no table of over two columns alive."""
+    base = values.base
+    small = isinstance(base, np.ndarray) and base.flags.owndata and base.size < 2.5 * values.size
+    return np.require(values, requirements=["C", "W"] if small else ["C", "W", "O"])
+
+
 def join(records: Sequence[Record], chunks: Any = None, *, load: bool = True) -> xr.DataArray:
     """The DataArray of one record, or of an ensemble."""
     first = records[0]
@@ -253,8 +260,7 @@ def join(records: Sequence[Record], chunks: Any = None, *, load: bool = True) ->
         coords.variables["record"].attrs["long_name"] = "record"
 
     if load and source.size <= sources.LOAD_LIMIT:
-        # A view would keep the whole table alive.
-        data = np.require(source.load(), requirements=["C", "W", "O"])
+        data = _detached(source.load())
     else:
         data = sources.lazily_indexed(source)
     attrs = _attrs(records)

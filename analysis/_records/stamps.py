@@ -79,7 +79,8 @@ def _fit(stamps: Array, steps: Array, longest: float, resolution: float) -> Grid
     residual = index * -step
     residual += stamps
     residual, index = centred(residual), centred(index)
-    correction = float(index @ residual / (index @ index))
+    # Not by BLAS, whose own threads would compete with ours.
+    correction = float(np.einsum("i,i", index, residual) / np.einsum("i,i", index, index))
     step += correction
     index *= correction
     residual -= index

@@ -34,7 +34,7 @@ def codes(result):
 
 def test_twin_is_in_the_units_of_the_record(series, result):
     assert result.reliable and not result.warnings
-    assert agrees(result.parameters["tau2"], 0.2, 0.03)
+    assert agrees(result.best.parameters["tau2"], 0.2, 0.03)
     assert agrees(result.parameters["duration"], 0.01, 0.15)
     assert result.model.mean == pytest.approx(float(series.mean()))
     assert float(result.model.simulate(nt=10, rng=1).t[1]) == pytest.approx(float(series.t[1]))
@@ -51,6 +51,15 @@ def test_measured_curve_matches_plain_numpy(series, result):
     assert float(result.curves.record.sel(lag=8)) == pytest.approx(
         np.mean(eps[:-8] * eps[8:]) / eps.mean() ** 2
     )
+
+
+def test_the_interval_of_tau2_allows_for_the_choice_of_family(series, result):
+    named = analysis.fit(series, basis="gaussian").parameters["tau2"]
+    chosen, direct = result.parameters["tau2"], analysis.tau(series, 1, 1)
+    assert chosen.value == named.value and chosen.stderr > named.stderr
+    ends = *named.interval, *direct.interval
+    assert min(ends) <= chosen.interval[0] <= named.interval[0]
+    assert named.interval[1] <= chosen.interval[1] <= max(ends)
 
 
 @pytest.mark.parametrize(
@@ -114,7 +123,7 @@ def test_velocity_gives_the_twin_of_its_surrogate(series):
     mean = 15 * 1.5e-5 * np.mean(np.diff(u.values) ** 2) / (10 * step) ** 2
     assert result.model.mean == pytest.approx(mean)
     assert result.model.length == pytest.approx(10 * result.model.duration)
-    assert agrees(result.parameters["tau2"], 0.2, 0.03)
+    assert agrees(result.best.parameters["tau2"], 0.2, 0.03)
     assert analysis.fit(
         series.assign_attrs(units="m s-1").rename("u"), quantity="dissipation"
     ).reliable
