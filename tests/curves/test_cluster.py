@@ -124,3 +124,5 @@ def test_a_worker_is_lost_midway(series, on_cluster, tmp_path):
     assert int(note.read_text()) not in on_cluster.run(os.getpid).values()
     expected = analysis.two_point(series, [(1, 1), (1, 2)], lags=[1, 30, 900])
     xr.testing.assert_allclose(found, expected, rtol=1e-10)
+    # Closing the cluster while it replaces the worker can hang.
+    on_cluster.wait_for_workers(2, timeout=120)

@@ -141,7 +141,9 @@ def test_netcdf_packing_fill_and_attributes(tmp_path, u):
     attrs = {"units": "cm2 s-3", "site": "mast", "sample_rate_hz": 20}
     data = xr.Dataset({"eps": ("n", wanted, attrs)}, attrs={"title": "theirs"})
     packing = {"dtype": "i4", "scale_factor": 1e-4, "add_offset": 10, "_FillValue": -5000000}
-    data.to_netcdf(tmp_path / "a.nc", group="deep/down", encoding={"eps": packing})
+    data.to_netcdf(
+        tmp_path / "a.nc", group="deep/down", engine="netcdf4", encoding={"eps": packing}
+    )
     record = open_record(tmp_path / "a.nc")
     assert_allclose(record, 1e-4 * wanted)
     assert record.attrs.items() >= {"site": "mast", "title": "theirs", "rate": 20}.items()
