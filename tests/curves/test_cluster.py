@@ -36,7 +36,8 @@ def client():
 @pytest.fixture
 def on_cluster(client, monkeypatch):
     monkeypatch.setattr("sifield.analysis._curves.cluster._SMALLEST_TASK", 1)
-    with dask.config.set(scheduler=client):
+    # By name, since a worker that is replaced is sent the configuration, which must pickle.
+    with dask.config.set(scheduler="dask.distributed"), client.as_current():
         yield client
 
 
@@ -124,5 +125,4 @@ def test_a_worker_is_lost_midway(series, on_cluster, tmp_path):
     assert int(note.read_text()) not in on_cluster.run(os.getpid).values()
     expected = analysis.two_point(series, [(1, 1), (1, 2)], lags=[1, 30, 900])
     xr.testing.assert_allclose(found, expected, rtol=1e-10)
-    # Closing the cluster while it replaces the worker can hang.
     on_cluster.wait_for_workers(2, timeout=120)
